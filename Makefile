@@ -9,7 +9,7 @@ BIN := $(VENV)/bin
 endif
 PLATFORMS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/estiflow/platforms
 
-.PHONY: demo test lint bench figures platforms
+.PHONY: demo test fuzz lint bench figures platforms
 
 demo: $(VENV)/base
 	mkdir -p out
@@ -18,6 +18,10 @@ demo: $(VENV)/base
 
 test: $(VENV)/with-test
 	$(BIN)/pytest -q -n auto
+
+# The differential tester of the compiler. FUZZ takes its options, such as --programs 1000.
+fuzz: $(VENV)/with-test
+	cd tests && "$(abspath $(BIN))/python" -m fuzzing $(FUZZ)
 
 # The quick tests, on a Windows Python under wine and an arm64 one under qemu.
 platforms: $(VENV)/with-test

@@ -16,7 +16,7 @@ from .app.sweep import Sweep, SweepPoint
 from .app.thresholds import Thresholds
 from .app.tune import Tuning
 from .compiler.batches import batched
-from .compiler.following import followed
+from .compiler.callees import followed
 from .compiler.jacobians import jacobian
 from .compiler.loops import each, scan
 from .core import rotations

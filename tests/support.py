@@ -56,6 +56,16 @@ def run(diagram, *args, **kwargs):
     return on_both_engines(diagram.run, *args, **kwargs)
 
 
+def diagram_of(function):
+    """Its one block, `f`, is a user's own."""
+
+    class Wrapped(estiflow.Block):
+        def output(self, u):
+            return function(u)
+
+    return estiflow.Diagram(dt=1, inputs=["u"], outputs={"y": "f"}).add("f", "wrapped", "u")
+
+
 def called_back(diagram, **samples):
     """The blocks that the native engine hands to Python, and why. Give one sample of each input."""
     lowered = diagram._design.runner(None, samples, None).native.lowered

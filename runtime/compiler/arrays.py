@@ -84,7 +84,7 @@ def _folded(program: Program, op: str, grids: Sequence[Nodes]) -> Nodes:
         known = fixed[0] | (grids[1] == last)
         return np.where(known, np.where(program.values(first) != 0, grids[1], last), -1)
     for one, other in ((first, last), (last, first))[op == "subtract" :]:
-        if op in ("add", "subtract", "multiply"):
+        if op in ("subtract", "multiply") or (op == "add" and not program.exact):
             result = np.where(
                 one == (program.one if op == "multiply" else program.zero), other, result
             )

@@ -8,22 +8,18 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from traceback import walk_tb
 from typing import Any
 
 import numpy as np
 
+from .failures import is_compiler_bug, is_from_tracing
 from .paths import Paths, Unjoinable
 from .program import Untraceable
 from .symbolic import lift
 
 _FACTORING = ("linalg.inv", "linalg.solve", "linalg.cholesky", "linalg.cho_factor")
-_MAY_RAISE = ("math.", "scipy.", "numpy.linalg.", "numpy.take", "numpy.nanarg", "numpy.average")
-_MAY_RAISE_TOO = {f"builtins.{x}" for x in ("int", "round", "divmod", "pow")}
-_NEVER = ("linalg.norm", "linalg.det", "linalg.multi_dot", "math.atan2", "math.hypot")
-#: Exceptions only pass through these modules of the compiler.
-_PASSIVE = {"following", "paths", "rounds", "catching"}
+_MAY_RAISE = ("scipy.", "numpy.linalg.", "numpy.take", "numpy.nanarg", "numpy.average")
+_NEVER = ("linalg.norm", "linalg.det", "linalg.multi_dot")
 
 
 def risking(paths: Paths) -> None:
@@ -34,33 +30,31 @@ def risking(paths: Paths) -> None:
 
 @contextmanager
 def trying(paths: Paths) -> Iterator[None]:
-    faults = len(paths.program.faults)
+    program, faults = paths.program, len(paths.program.faults)
     paths.tries += 1
     try:
-        yield
-        if len(paths.program.faults) > faults:
-            risking(paths)
+        try:
+            yield
+        finally:
+            if not program.overflows.issuperset(program.faults[faults:]):
+                risking(paths)
     except (Untraceable, Unjoinable) as refusal:
         paths.refusal = paths.refusal or refusal
         raise
     except Exception as error:
-        if error not in paths.raised and _is_from_tracing(error):
+        if is_compiler_bug(error):
+            paths.refusal = paths.refusal or error
+        elif error not in paths.raised and is_from_tracing(error):
             paths.refusal = paths.refusal or Untraceable(f"it fails inside a try ({error})")
         raise
     finally:
         paths.tries -= 1
 
 
-def _is_from_tracing(error: Exception) -> bool:
-    files = [Path(frame.f_code.co_filename) for frame, _ in walk_tb(error.__traceback__)]
-    ours = (x for x in files if x.is_relative_to(Path(__file__).parent))
-    return "Symbolic" in str(error) or any(x.stem not in _PASSIVE for x in ours)
-
-
 def tried(paths: Paths, name: str, work: Callable[[], Any], args: Any) -> Any:
     """The result of a library's function of signals, inside a `try`."""
     if not name.endswith(_FACTORING):
-        if name in _MAY_RAISE_TOO or (name.startswith(_MAY_RAISE) and not name.endswith(_NEVER)):
+        if name.startswith(_MAY_RAISE) and not name.endswith(_NEVER):
             risking(paths)
         return work()
     matrix: Any = lift(paths.program, args[0])

@@ -12,6 +12,7 @@ from ..core.errors import BlockError
 from ..core.params import Array
 from .derivatives import Forward
 from .evaluate import gatherer, steps
+from .failures import is_compiler_bug
 from .following import follow
 from .program import Program, TooBig, Untraceable
 from .symbolic import Symbolic, lift
@@ -72,6 +73,8 @@ def _trace(
             program.budget, program.eager = math.inf, True
             nodes = slopes()
     except (Untraceable, ValueError) as error:
+        if is_compiler_bug(error):
+            raise
         cause = error if isinstance(error, Untraceable) else error.__context__ or error
         raise BlockError(f"the model cannot be differentiated, because {cause}") from None
     leaves = [cell for array in [*flat, borrowed.values()] for cell in array]

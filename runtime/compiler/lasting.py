@@ -5,8 +5,8 @@ from __future__ import annotations
 import dis
 from collections import deque
 from contextlib import suppress
-from functools import partial
-from types import FunctionType, MethodType, ModuleType
+from functools import lru_cache, partial
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -60,15 +60,9 @@ class Lasting:
     def entering(self, function: FunctionType) -> None:
         shared = function.__globals__
         self.note(*(shared[name] for name in function.__code__.co_names if name in shared))
-
-    def running_unseen(self, function: FunctionType) -> None:
-        """Of a function that is not rewritten, only the instructions tell what it sets."""
-        outer = function.__code__.co_freevars if id(function) in self._known else ()
-        for step in dis.get_instructions(function):
-            if step.opname == "STORE_GLOBAL" or (
-                step.opname == "STORE_DEREF" and step.argval in outer
-            ):
-                raise Untraceable(f"it sets {step.argval!r}, which outlives the call")
+        for name, is_global in _set_outside(function.__code__):
+            if is_global or id(function) in self._known:
+                raise Untraceable(f"it sets {name!r}, which outlives the call")
 
     def reading(self, owner: object, name: str) -> None:
         if id(owner) in self._known and (id(owner), name) not in self._before:
@@ -108,6 +102,19 @@ class Lasting:
             ("numpy.random", "random")
         ):
             raise Untraceable(f"it calls {function.__name__}, which differs from call to call")
-        mutable = isinstance(owner, list | dict | set | deque | np.ndarray)
-        if mutable and getattr(function, "__name__", "") in _CHANGING:
-            self.changing(owner)
+
+
+def changes_its_object(method: Any) -> bool:
+    mutable = isinstance(getattr(method, "__self__", None), list | dict | set | deque | np.ndarray)
+    return mutable and getattr(method, "__name__", "") in _CHANGING
+
+
+@lru_cache(maxsize=4096)
+def _set_outside(code: CodeType) -> list[tuple[str, bool]]:
+    """The variables of outer scopes that the code assigns to, and whether each is a global."""
+    return [
+        (step.argval, step.opname == "STORE_GLOBAL")
+        for step in dis.get_instructions(code)
+        if step.opname == "STORE_GLOBAL"
+        or (step.opname == "STORE_DEREF" and step.argval in code.co_freevars)
+    ]

@@ -163,7 +163,7 @@ def roll(
     made = _loop(program, local, given, following, row, count, ends)
     *last, raised = _split(program, made[1 : len(local)], starts)
     if faulty:
-        program.fail(int((raised != 0).nodes))
+        program.fail(int((raised != 0).nodes), program.overflows.issuperset(faulty))
     if ends and count == MOST_ROUNDS:
         program.fail(int((last[0] != 0).nodes))
     return last, _split(program, made[len(local) :].reshape(count, -1) if row else made, row)

@@ -16,6 +16,7 @@ import numpy as np
 
 from .kernels import Nodes
 from .program import Program, Untraceable
+from .scalars import Types, choose, either
 from .symbolic import Symbolic, lift
 
 #: The most paths through one region, and through all the regions of a method together.
@@ -32,6 +33,23 @@ class Unjoinable(BaseException):
 
     def __init__(self, site: Hashable) -> None:
         self.site = site
+
+
+class MaybeUnbound:
+    """What a variable holds after a branch of which only some paths have set it."""
+
+    def __init__(self, value: Any, when: int) -> None:
+        self.value, self.when = value, when
+
+
+def bound(value: Any) -> Any:
+    return value.value if isinstance(value, MaybeUnbound) else value
+
+
+def unbound_when(program: Program, value: Any) -> Types:
+    if isinstance(value, MaybeUnbound):
+        return {UNBOUND: value.when}
+    return {UNBOUND: program.one} if value is UNBOUND else {}
 
 
 class _Outcome(NamedTuple):
@@ -83,8 +101,9 @@ class Paths:
         self.refusal: BaseException | None = None
         self._answers: dict[int, bool] = {}
         self._writes: Writes = {}
-        #: Arrays that may be one and the same on some path, with the site that made them so.
-        self._shared: dict[int, tuple[Nodes, Hashable]] = {}
+        #: Arrays and lists that may be one and the same on some path, with the site that made
+        #: them so, and what they then held.
+        self._shared: dict[int, tuple[Any, Hashable, Any]] = {}
         #: For an array that paths or rounds left, those that it may really be.
         self._origins: dict[int, dict[int, Nodes]] = {}
         #: The arrays that a change to one may reach, and the node that they then hold.
@@ -106,13 +125,31 @@ class Paths:
                 self._linked.setdefault(id(root), {})[key] = other
                 self._linked.setdefault(key, {})[id(root)] = root
 
+    def is_linked(self, value: Any) -> bool:
+        return id(_storage(value)) in self._linked
+
     def is_open(self, site: Hashable) -> bool:
         return site is not None and (self._opened is None or site in self._opened)
 
+    def share(self, site: Hashable, *values: Any) -> None:
+        """A choice among these was made a new value, which only holds while none is changed."""
+        for value in values:
+            held = _contents(value) if isinstance(value, list | np.ndarray) else None
+            self._shared[id(_storage(value))] = value, site, held
+
+    def own(self, value: Any) -> None:
+        """Its identity is about to matter, so it must not be a choice that was joined."""
+        if id(_storage(value)) in self._shared:
+            raise Unjoinable(self._shared[id(_storage(value))][1])
+
+    def check_shared(self) -> None:
+        """Code that is not followed may have changed one."""
+        for value, site, held in self._shared.values():
+            if held is not None and held[0] != _contents(value)[0]:
+                raise Unjoinable(site)
+
     def changing(self, nodes: Nodes) -> None:
-        root = root_of(nodes)
-        if id(root) in self._shared:
-            raise Unjoinable(self._shared[id(root)][1])
+        self.own(root := root_of(nodes))
         for one in (root, *self._linked.get(id(root), {}).values()):
             if id(one) not in self._writes and one.flags.writeable:
                 self._writes[id(one)] = one, one.copy()
@@ -214,23 +251,34 @@ class Paths:
 
         def join(a: Any, b: Any, live_a: Any, live_b: Any) -> tuple[Any, Any]:
             """The value to go on with, and the same as it is at the end of these paths."""
-            if a is UNBOUND or b is UNBOUND:
-                return (b, b) if a is UNBOUND else (a, a)
+            unset = [unbound_when(self.program, x) for x in (a, b)]
+            if any(unset):
+                if a is UNBOUND or b is UNBOUND:
+                    a, b, live_a, live_b = (
+                        (b, b, live_b, live_b) if a is UNBOUND else (a, a, live_a, live_a)
+                    )
+                if a is UNBOUND:
+                    return a, a
+                when = either(self.program, node, *unset)[UNBOUND]
+                live, kept = join(*map(bound, (a, b, live_a, live_b)))
+                return MaybeUnbound(live, when), MaybeUnbound(kept, when)
+            apart = live_a is not live_b and site is not None
             if is_number(a) and is_number(b) and np.shape(a) == np.shape(b):
-                if type(a) is type(b) and not isinstance(a, Symbolic) and np.array_equal(a, b):
-                    return live_a, a
-                value: Any = np.where(test, a, b)
+                plain = type(a) is type(b) and not isinstance(a, Symbolic)
+                same = plain and np.asarray(a).tobytes() == np.asarray(b).tobytes()
+                value = a if same else choose(test, a, b)
                 if live_a is live_b:
                     return live_a, value
-                for one in (value, live_a, live_b) if value.ndim and site is not None else ():
-                    if isinstance(one, Symbolic):
-                        self._shared[id(root_of(one.nodes))] = root_of(one.nodes), site
+                if apart and np.ndim(value):
+                    self.share(site, value, live_a, live_b)
                 if origins := self.origins(live_a) | self.origins(live_b):
                     self._origins[id(root_of(value.nodes))] = self.origins(value) | origins
                 return value, value
             if type(a) is type(b) and isinstance(a, tuple | list) and len(a) == len(b):
                 pairs = list(map(join, a, b, live_a, live_b))
-                live, kept = (_rebuilt(a, [pair[n] for pair in pairs]) for n in range(2))
+                live, kept = (rebuilt(a, [pair[n] for pair in pairs]) for n in range(2))
+                if apart and isinstance(a, list):
+                    self.share(site, live, live_a, live_b)
                 return live_a if live_a is live_b else live, kept
             if live_a is live_b or (isinstance(a, str) and a == b):
                 return live_a, a
@@ -240,15 +288,34 @@ class Paths:
         for key, (root, _) in (yes.writes | no.writes).items():
             sides = (Symbolic(self.program, x.writes.get(key, (root, root))[1]) for x in (yes, no))
             writes[key] = root, lift(self.program, np.where(test, *sides)).nodes
-        live, kept = join(yes.kept, no.kept, yes.live, no.live)
-        return _Outcome(live, kept, writes)
+        live, kept = join(*map(tuple, (yes.kept, no.kept, yes.live, no.live)))
+        return _Outcome(list(live), list(kept), writes)
+
+
+def _storage(value: Any) -> Any:
+    value = value.nodes if isinstance(value, Symbolic) else value
+    return root_of(value) if isinstance(value, np.ndarray) else value
+
+
+def _contents(value: Any) -> tuple[Any, Any]:
+    """What to compare, and the items, which keep their identities only while they are held."""
+    return (
+        (list(map(id, value)), list(value)) if isinstance(value, list) else (value.tobytes(), None)
+    )
 
 
 def _kept(value: Any) -> Any:
+    if isinstance(value, MaybeUnbound):
+        return MaybeUnbound(_kept(value.value), value.when)
     if isinstance(value, tuple | list):
-        return _rebuilt(value, list(map(_kept, value)))
-    return value.copy() if isinstance(value, Symbolic) and is_number(value) else value
+        return rebuilt(value, list(map(_kept, value)))
+    return copied(value) if is_number(value) else value
 
 
-def _rebuilt(model: Any, items: list[Any]) -> Any:
+def copied(value: Any) -> Any:
+    """A number cannot change, and so is its own copy."""
+    return value.copy() if isinstance(value, Symbolic) and value.ndim else value
+
+
+def rebuilt(model: Any, items: list[Any]) -> Any:
     return type(model)(*items) if hasattr(model, "_fields") else type(model)(items)

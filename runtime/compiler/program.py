@@ -172,6 +172,14 @@ class Program:
         #: and what answers when it branches on a node.
         self.guard = self.one
         self.faults: list[int] = []
+        #: Those of the faults at which Python would go on: a whole number is too long for a float.
+        self.overflows: set[int] = set()
+        #: Whether a user's code is being traced, in which x + 0 and 0 * x must be as IEEE 754 says;
+        #: and what each node that this has kept would otherwise have been folded to.
+        self.exact = False
+        self.folded: dict[int, int] = {}
+        #: How many calls of users' functions have been traced.
+        self.followed = 0
         self.decide: Callable[[int], bool] | None = None
         #: If it may use another program's values: a cell for each, by that program and its node.
         self.borrowed: dict[tuple[Program, int], int] | None = None
@@ -215,9 +223,19 @@ class Program:
         finally:
             self.eager = before
 
-    def fail(self, node: int) -> None:
+    @contextmanager
+    def exactly(self, exact: bool) -> Iterator[None]:
+        before, self.exact = self.exact, exact
+        try:
+            yield
+        finally:
+            self.exact = before
+
+    def fail(self, node: int, overflow: bool = False) -> None:
         """The method raises an exception where this is true, on the path being traced."""
-        self.faults.append(self.apply("logical_and", self.guard, node))
+        if self.zero not in (node, fault := self.apply("logical_and", self.guard, node)):
+            self.faults.append(fault)
+            self.overflows.update([fault] * overflow)
 
     def _add(self, op: str, args: tuple[Any, ...], gappy: bool) -> int:
         self.ops.append(op)
@@ -354,8 +372,27 @@ class Program:
             simpler = self._simplify(op, args)
             if simpler is not None:
                 return simpler
-        self.spend(1)
-        return self._intern(op, args, self._may_be_missing(op, args))
+        loose = self._fold_zeros(op, args) if op in _LINEAR and (self.exact or any(fixed)) else None
+        if loose is not None and not self.exact:
+            return loose
+        self.spend(loose is None)
+        node = self._intern(op, args, self._may_be_missing(op, args))
+        if loose is not None:
+            self.folded[node] = loose
+        return node
+
+    def _fold_zeros(self, op: str, args: tuple[int, ...]) -> int | None:
+        """The result if the sign of a zero did not matter, and no value were infinite."""
+        first, last = (self.folded.get(x, x) for x in (args[0], args[-1]))
+        a, b = self.value(first), self.value(last)
+        if a is not None and b is not None:
+            return self.constant(function_of(op)(*(a, b)[: len(args)]) + 0.0)
+        if op == "multiply":
+            # Zero times a missing sample stays missing, as it does in NumPy.
+            return (
+                self.zero if 0 in (a, b) and not (self.gappy[first] or self.gappy[last]) else None
+            )
+        return first if b == 0 else last if a == 0 and op == "add" else None
 
     def _simplify(self, op: str, args: tuple[int, ...]) -> int | None:
         first, last = args[0], args[-1]
@@ -366,15 +403,13 @@ class Program:
             if self.ops[first] == "logical_not":
                 return self.apply("select", self.args[first][0], last, args[1])
         elif op in ("add", "subtract") and self.value(last) == 0:
-            return first
-        elif op == "subtract" and self.value(first) == 0:
-            return self.apply("negative", last)
-        elif op == "multiply":
-            # Zero times a missing sample stays missing, as it does in NumPy.
-            if self.zero in args and not (self.gappy[first] or self.gappy[last]):
-                return self.zero
-            if self.one in args:
-                return last if first == self.one else first
+            # Adding +0 changes only -0, which these cannot be.
+            unsigned = self.ops[first] in _UNSIGNED or (
+                self.args[first][1:] == (self.zero,) and self.ops[first] == "add"
+            )
+            return first if unsigned or (last == self.zero) == (op == "subtract") else None
+        elif op == "multiply" and self.one in args:
+            return last if first == self.one else first
         elif op in ("divide", "power") and last == self.one:
             return first
         elif op == "power" and self.value(last) == 2:
@@ -386,9 +421,12 @@ class Program:
             return inner if op == "negative" or self.ops[inner] in LOGICAL else None
         elif op in ("logical_and", "logical_or"):
             for fixed, other in (args, args[::-1]):
-                if self.value(fixed) is not None and self.ops[other] in LOGICAL:
-                    decides = bool(self.value(fixed)) == (op == "logical_or")
-                    return self.constant(op == "logical_or") if decides else other
+                if (value := self.value(fixed)) is None:
+                    continue
+                if bool(value) == (op == "logical_or"):
+                    return self.constant(bool(value))
+                if self.ops[other] in LOGICAL:
+                    return other
         return None
 
     def _may_be_missing(self, op: str, args: tuple[int, ...]) -> bool:
@@ -479,6 +517,8 @@ class Program:
         return op in LOGICAL or (op in ("cell", "count", "cycle", "draw") and not self.gappy[node])
 
 
+_LINEAR = frozenset({"add", "subtract", "multiply", "negative"})
+_UNSIGNED = LOGICAL | {"count", "cycle", "absolute"}
 #: Operations that are defined for all finite operands.
 _TOTAL = frozenset({"add", "subtract", "multiply", "negative", "absolute", "select", "pick"})
 _TOTAL |= {"product", "pack", "entry"}

@@ -19,14 +19,15 @@ from typing import Any
 HOOKS = "_estiflow_"
 _SCOPES = (ast.FunctionDef, ast.AsyncFunctionDef, ast.Lambda, ast.ClassDef)
 _SCOPES_TOO = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
-_LEFT_ALONE = (ast.Global, ast.Nonlocal, ast.Yield, ast.YieldFrom, ast.Await, ast.ClassDef)
-_MAY_RAISE = (ast.Div, ast.FloorDiv, ast.Mod, ast.Pow)
+_LEFT_ALONE = (ast.Global, ast.Await, ast.ClassDef)
+#: The statements of a function that has one of these cannot be moved into functions of their own.
+_NO_REGIONS = (ast.Nonlocal, ast.Yield, ast.YieldFrom)
 _sites = itertools.count()
 _made: set[CodeType] = set()
 
 
 def rewritten(function: FunctionType, hooks: object) -> FunctionType | None:
-    """None where its source is not at hand, or it is a generator or sets a global."""
+    """None where its source is not at hand, or it defines a class or sets a global."""
     if function.__code__ in _made:
         return function
     if (code := _rewritten_code(function.__code__, function.__code__.co_filename)) is None:
@@ -46,7 +47,8 @@ def _rewritten_code(code: CodeType, file: str) -> CodeType | None:
             if any(isinstance(x, _LEFT_ALONE) or _is_mangled(x) for x in ast.walk(node)):
                 return None
             try:
-                made = _compiled(_Rewriter().visit(_bare(node)), code)
+                regions = not any(isinstance(x, _NO_REGIONS) for x in ast.walk(node))
+                made = _compiled(_Rewriter(regions).visit(_bare(node)), code)
             except SyntaxError:
                 return None
             _made.update(_within(made))
@@ -153,6 +155,8 @@ def _assigned(nodes: list[Any]) -> list[str]:
             names.update(node.names)
         elif isinstance(getattr(node, "name", None), str):
             names.add(node.name)
+        elif isinstance(node, ast.MatchMapping) and node.rest:
+            names.add(node.rest)
     return sorted(name for name in names if not name.startswith(HOOKS))
 
 
@@ -167,8 +171,8 @@ def _has(nodes: list[Any], kinds: Any, stop: tuple[type, ...] = ()) -> bool:
 
 
 class _Rewriter(ast.NodeTransformer):
-    def __init__(self) -> None:
-        self._first: list[str] = []
+    def __init__(self, regions: bool) -> None:
+        self._regions, self._first = regions, list[str]()
 
     def visit(self, node: Any) -> Any:
         new = super().visit(node)
@@ -180,7 +184,7 @@ class _Rewriter(ast.NodeTransformer):
         self._first += [x.arg for x in [*node.args.posonlyargs, *node.args.args][:1]]
         names = [ast.Name(name, ast.Store()) for name in _assigned(node.body)]
         self.generic_visit(node)
-        if names:
+        if names and self._regions:
             # This never runs, but it keeps each name local, for the regions to refer to.
             node.body.insert(
                 0, ast.If(ast.Constant(False), [ast.Assign(list(names), ast.Constant(0))], [])
@@ -197,13 +201,42 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_If(self, node: Any) -> Any:
         self.generic_visit(node)
-        leaves = _has([node], ast.Return) or _has([node], ast.Break | ast.Continue)
-        return node if leaves else self._region("branch", [node])
+        return self._branch([node])
+
+    def _branch(self, body: list[Any]) -> list[Any]:
+        leaves = _has(body, ast.Return | ast.Break | ast.Continue)
+        return body if leaves or not self._regions else self._region("branch", body)
+
+    def visit_Match(self, node: Any) -> Any:
+        """A pattern cannot call a hook, so each that tests a type or an identity gets a class."""
+        self.generic_visit(node)
+        classes: list[Any] = []
+        for one in (x for case in node.cases for x in ast.walk(case.pattern)):
+            if isinstance(one, ast.MatchSingleton):
+                one.__class__, one.cls = ast.MatchClass, ast.Constant(one.value)  # type: ignore[assignment,attr-defined]
+                vars(one).update(patterns=[], kwd_attrs=[], kwd_patterns=[])
+            if isinstance(one, ast.MatchClass):
+                name = f"{HOOKS}{next(_sites)}"
+                classes.append(ast.Assign([ast.Name(name, ast.Store())], _hook("pattern", one.cls)))
+                one.cls = ast.Name(name, ast.Load())
+        return self._branch([*classes, node])
+
+    def visit_Name(self, node: Any) -> Any:
+        return _hook("loaded", node) if isinstance(node.ctx, ast.Load) else node
+
+    def visit_Nonlocal(self, node: Any) -> Any:
+        return [node, ast.Expr(_hook("effect"))]
+
+    def visit_With(self, node: Any) -> Any:
+        self.generic_visit(node)
+        for item in node.items:
+            item.context_expr = _hook("managed", item.context_expr)
+        return node
 
     def _round(self, node: Any) -> list[Any] | None:
         """The loop's body as that of a function, which returns whether to go on."""
         self.generic_visit(node)
-        if node.orelse or _has(node.body, ast.Return):
+        if node.orelse or _has(node.body, ast.Return) or not self._regions:
             return None
         for one in list(_own([ast.Module(node.body, [])], (ast.For, ast.While))):
             inner = isinstance(one, ast.For | ast.While)
@@ -228,7 +261,7 @@ class _Rewriter(ast.NodeTransformer):
 
     def _choice(self, node: Any) -> Any:
         self.generic_visit(node)
-        if any(isinstance(x, ast.NamedExpr) for x in ast.walk(node)):
+        if any(isinstance(x, (ast.NamedExpr, *_NO_REGIONS)) for x in ast.walk(node)):
             return node
         later = ast.Lambda(ast.arguments([], [], None, [], [], None, []), node)
         return _hook("branch", later, ast.Constant(next(_sites)))
@@ -236,14 +269,19 @@ class _Rewriter(ast.NodeTransformer):
     visit_IfExp = visit_BoolOp = _choice
 
     def visit_Compare(self, node: Any) -> Any:
+        if any(isinstance(op, ast.Is | ast.IsNot) for op in node.ops):
+            if len(node.ops) > 1:
+                raise SyntaxError
+            sides = map(self.visit, [node.left, *node.comparators])
+            return _hook("identical", *sides, ast.Constant(isinstance(node.ops[0], ast.Is)))
         return self._choice(node) if len(node.ops) > 1 else self.generic_visit(node)
 
     def visit_UnaryOp(self, node: Any) -> Any:
         return self._choice(node) if isinstance(node.op, ast.Not) else self.visit_BinOp(node)
 
     def visit_Call(self, node: Any) -> Any:
-        self.generic_visit(node)
         if getattr(node.func, "id", "") != "super":
+            self.generic_visit(node)
             node.func = _hook("callee", node.func)
         elif not node.args:
             node.args = [ast.Name(name, ast.Load()) for name in ("__class__", self._first[0])]
@@ -269,8 +307,7 @@ class _Rewriter(ast.NodeTransformer):
         return node
 
     def visit_BinOp(self, node: Any) -> Any:
-        hook = "quotient" if isinstance(node.op, _MAY_RAISE) else "fresh"
-        return _hook(hook, self.generic_visit(node))
+        return _hook("fresh", self.generic_visit(node))
 
     def visit_AnnAssign(self, node: Any) -> Any:
         return (
@@ -281,11 +318,8 @@ class _Rewriter(ast.NodeTransformer):
         self.generic_visit(node)
         if not isinstance(node.target, ast.Name):
             return node
-        before, after = (
-            ast.Expr(_hook(hook, ast.Name(node.target.id, ast.Load())))
-            for hook in ("updating", "quotient")
-        )
-        return [before, node, after] if isinstance(node.op, _MAY_RAISE) else [before, node]
+        name = ast.Name(node.target.id, ast.Load())
+        return [ast.Assign([node.target], _hook("updating", _hook("loaded", name))), node]
 
     def visit_Raise(self, node: Any) -> Any:
         self.generic_visit(node)
@@ -298,6 +332,6 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_Try(self, node: Any) -> Any:
         self.generic_visit(node)
-        if node.handlers:
+        if node.handlers or _has(node.finalbody, ast.Return | ast.Break | ast.Continue):
             node.body = [ast.With([ast.withitem(_hook("trying"))], node.body)]
         return node

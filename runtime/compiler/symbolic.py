@@ -29,6 +29,9 @@ _LAYOUT_METHODS = "reshape ravel flatten transpose squeeze swapaxes diagonal rep
 _LAYOUT_QUERIES = (np.ndim, np.shape, np.size)
 #: A mask may choose among this many elements, each of which doubles the paths.
 _MOST_MASKED = 6
+_GROWING = (np.add, np.subtract, np.multiply, np.square, np.power, np.matmul, np.floor_divide)
+#: Parts of the names of the functions that are traced as `sparse` says.
+_SPARSE = ("linalg.", "scipy.", "expm", "einsum", "convolve", "correlate", "interp")
 
 
 class Symbolic(NDArrayOperatorsMixin):
@@ -144,6 +147,8 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def _picked(self, parts: tuple[Any, ...]) -> Any:
         n = next(n for n, part in enumerate(parts) if isinstance(part, Symbolic))
+        if self.program.exact:
+            fail((parts[n] < -self.shape[n]) | (parts[n] >= self.shape[n]))
         return self.like(np.moveaxis(self.nodes, n, 0))._pick(parts[n], parts[:n] + parts[n + 1 :])
 
     def _index(self, index: Any) -> tuple[Any, ...]:
@@ -195,13 +200,15 @@ class Symbolic(NDArrayOperatorsMixin):
             rows = self.like(np.moveaxis(self.nodes, n, 0))
             row = np.zeros_like(rows[0]) if len(parts) == 1 else rows[at].copy()
             row[parts[:n] + parts[n + 1 :] or ...] = value
-            self.program.fail(int(((at < -len(rows)) | (at >= len(rows))).nodes))
+            fail((at < -len(rows)) | (at >= len(rows)))
             chosen = np.arange(len(rows)) == np.where(at < 0, at + len(rows), at)
             rows[...] = np.where(chosen.reshape(-1, *[1] * row.ndim), row, rows)
             return
         value = lift(self.program, value)
         if not self.nodes.flags.writeable:
             raise Untraceable("it changes a view that is read-only, or that a signal chose")
+        if self.integer and not value.ndim and value.dtype == float:
+            fail(~np.isfinite(value))
         self.program.changing(self.nodes)
         self.nodes[parts] = value.astype(self.dtype, copy=False).nodes
 
@@ -212,16 +219,17 @@ class Symbolic(NDArrayOperatorsMixin):
         self[...] = np.sort(self, axis)
 
     def item(self, *index: int) -> Any:
-        return (
-            self.reshape(())
-            if not index
-            else self.ravel()[index]
-            if len(index) == 1
-            else self[index]
+        one = self.ravel()[index[0]] if len(index) == 1 else self[index] if self.ndim else self
+        return call(
+            self.program,
+            np.generic.item,
+            "numpy.generic.item",
+            [one.reshape(()) if one.ndim else one],
+            {},
         )
 
     def tolist(self) -> Any:
-        return [row.tolist() for row in self] if self.ndim else self
+        return [row.tolist() for row in self] if self.ndim else self.item()
 
     def __copy__(self) -> Symbolic:
         return self.like(self.nodes.copy())
@@ -230,7 +238,7 @@ class Symbolic(NDArrayOperatorsMixin):
         return self.__copy__()
 
     def __round__(self, digits: int | None = None) -> Any:
-        return whole(np.rint(self)) if digits is None else np.round(self, digits)
+        return call(self.program, round, "builtins.round", [self, digits], {})
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         if dtype is not None and np.dtype(dtype) != object:
@@ -307,8 +315,28 @@ class _Picked(Symbolic):
 def whole(value: Any) -> Any:
     """The same numbers, which are known to be whole, with NumPy's type for such."""
     if isinstance(value, Symbolic):
-        return Symbolic(value.program, value.nodes, integer=True)
+        # There is no whole number -0.
+        signed = value.program.exact and not (value.integer or value.logical)
+        return Symbolic(value.program, (value + 0.0 if signed else value).nodes, integer=True)
     return np.asarray(value).astype(int)[()]
+
+
+def fail(condition: Any, overflow: bool = False) -> None:
+    """The method raises an exception where any of this is true, on the path being traced."""
+    if program := program_of(condition) or Program.tracing():
+        condition = lift(program, np.any(condition) if np.ndim(condition) else condition)
+        program.fail(int(condition.nodes), overflow)
+
+
+def sparse(work: Callable[..., Any], program: Program, *args: Any, **kwargs: Any) -> Any:
+    """Linear algebra skips its constant zeros, in a user's code too, as a sparse matrix does."""
+
+    def folded(x: Symbolic) -> Symbolic:
+        nodes = [program.folded.get(node, node) for node in x.nodes.ravel().tolist()]
+        return x.like(np.reshape(nodes, x.shape)) if x.program is program else x
+
+    with program.exactly(False):
+        return work(*(_mapped(folded, args) if program.folded else args), **kwargs)
 
 
 def _applied(ufunc: np.ufunc, operands: list[Symbolic]) -> Any:
@@ -318,21 +346,19 @@ def _applied(ufunc: np.ufunc, operands: list[Symbolic]) -> Any:
         kind = "i"
         with suppress(TypeError):
             kind = ufunc.resolve_dtypes((*(x.dtype for x in operands), None))[-1].kind
-        if ufunc in (np.multiply, np.power) and not result.ndim:
-            _keep_exact(result, operands)
+        if kind == "i" and ufunc in _GROWING and result.program.exact:
+            # Whole numbers are held as floats, so those of a hash or a generator would lose bits.
+            large = operands[0] if ufunc is np.floor_divide else result
+            fail(np.abs(Symbolic(large.program, large.nodes)) >= 2.0**53, overflow=True)
+        if kind == "i" and ufunc in (np.floor_divide, np.remainder, np.fmod):
+            result = np.where(operands[1] == 0, 0.0, result)
         # Python's own whole numbers have negative powers.
         if kind in "ib" and (result.ndim or ufunc is not np.power):
             result = np.trunc(result) if ufunc is np.reciprocal else result
-            result = whole(result) if kind == "i" else result != 0
+            result = result != 0 if kind == "b" else whole(result)
     for operand in operands[::-1] if result.ndim else ():
         result = operand.passed_on(result)
     return result
-
-
-def _keep_exact(product: Any, factors: list[Symbolic]) -> None:
-    """Whole numbers are held as floats, so those of a hash or a generator would lose bits."""
-    if any((x.program.value(int(x.nodes)) or 0) > 2**20 for x in factors):
-        product.program.fail(int(lift(product.program, np.abs(product) > 2.0**53).nodes))
 
 
 def public_name(function: Any) -> str:
@@ -386,6 +412,8 @@ def call(program: Program, function: Rule, name: str, args: Any, kwargs: Any) ->
             with suppress(ValueError, TypeError):
                 bound = signature(function).bind(*args, **kwargs)
                 args, kwargs = bound.args, bound.kwargs
+        if program.exact and any(part in name for part in _SPARSE):
+            rule = partial(sparse, partial(rule, program))
         result = rule(program, *args, **kwargs)
     return _as_numpy_types(result, function, name, [args, kwargs])
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import arrays, series
 from .program import CALLS, LOGICAL, Untraceable
-from .symbolic import UFUNCS, Symbolic, elementwise
+from .symbolic import UFUNCS, Symbolic, elementwise, sparse
 
 _BASIC = "subtract divide negative absolute sqrt floor ceil trunc rint copysign"
 
@@ -19,8 +19,6 @@ _BASIC = "subtract divide negative absolute sqrt floor ceil trunc rint copysign"
 def _arithmetic(op: str, on_truths: str) -> Callable[[Symbolic, Symbolic], Symbolic]:
     def apply(a: Symbolic, b: Symbolic) -> Symbolic:
         both = a.logical and b.logical
-        if both and op == "add" and not (a.ndim or b.ndim):
-            raise Untraceable("it adds two truths, which Python counts and NumPy does not")
         return elementwise(on_truths if both else op, a, b, logical=both)
 
     return apply
@@ -41,7 +39,17 @@ def _remainder(a: Any, b: Any) -> Any:
         if 0 < length < 2**62 and length.is_integer():
             return a.like(a.program.cycle(int(a.nodes), int(length)))
     rest = np.fmod(a, b)
-    return np.where((rest != 0) & ((rest < 0) != (b < 0)), rest + b, rest)
+    rest = np.where((rest != 0) & ((rest < 0) != (b < 0)), rest + b, rest)
+    # A zero takes the sign of b, in a way that keeps its derivative.
+    return np.where(b < 0, -(0.0 - rest), rest + 0.0)
+
+
+def _floor_divide(a: Any, b: Any) -> Any:
+    if not a.program.exact:
+        return np.rint((a - _remainder(a, b)) / b)
+    rest = np.fmod(a, b)
+    quotient = np.rint((a - rest) / b - ((rest != 0) & ((rest < 0) != (b < 0))))
+    return np.where(b == 0, a / b, np.where(quotient == 0, np.copysign(0, a / b), quotient))
 
 
 def _maximum(a: Any, b: Any) -> Any:
@@ -60,6 +68,10 @@ def _logaddexp(a: Any, b: Any) -> Any:
 def _matmul(a: Any, b: Any) -> Any:
     if not (a.ndim and b.ndim) or a.shape[-1] != b.shape[-min(2, b.ndim)]:
         raise Untraceable(f"it multiplies arrays of shapes {a.shape} and {b.shape}")
+    if a.program.exact:
+        # A sum starts from +0, and so is never -0.
+        total = sparse(_matmul, a.program, a, b)
+        return total if arrays.is_bulk(a.program, total.nodes) else total + 0.0
     if b.ndim > 2:
         left = a[None] if a.ndim == 1 else a
         stacked = np.sum(left[..., None] * b[..., None, :, :], axis=-2)
@@ -96,7 +108,7 @@ UFUNCS.update(
     sign=lambda a: np.where(a > 0, 1.0, np.where(a < 0, -1.0, np.abs(a))),
     heaviside=lambda a, b: np.where(a == 0, b, np.maximum(np.sign(a), 0)),
     remainder=_remainder,
-    floor_divide=lambda a, b: np.rint((a - _remainder(a, b)) / b),
+    floor_divide=_floor_divide,
     float_power=np.power,
     fabs=np.abs,
     positive=lambda a: a.copy(),

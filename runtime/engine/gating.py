@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..compiler.program import Program
-from ..compiler.symbolic import lift
+from ..compiler.scalars import typed
+from ..compiler.symbolic import Symbolic, lift, whole
 from ..diagram.calls import Call
 from ..diagram.graph import Gate, Wire
 from ..diagram.jumps import Chain
@@ -48,8 +49,12 @@ class Gated(Chain):
         tests = [values[f"#gate{n}"] > 0 for n in range(len(self._gates))]
         active, state = np.all(np.stack(tests)), self._state
         given = {**values, "tick": values[_COUNT]} if _COUNT in values else values
-        if not Program.tracing() and "tick" in self._call.supplied:
-            given = {**given, "tick": int(given["tick"])}
+        if "tick" in self._call.supplied:
+            tick = given["tick"]
+            given = {
+                **given,
+                "tick": typed(whole(tick), int) if isinstance(tick, Symbolic) else int(tick),
+            }
         found = self._guarded(active, given, callee)
         if self._method == "edges":
             return found

@@ -16,7 +16,9 @@ from ..core.block import Block
 from ..core.errors import DataError, RunError, describe
 from ..core.events import END, ENDLESS, TIME
 from ..diagram.graph import Port
+from .crosscheck import FEWEST_TICKS
 from .design import Design
+from .native import Checkpoint, NativeMachine, NeedlessStop
 from .runner import Machine, Options, Runner
 from .work import Work, as_numbers
 
@@ -63,7 +65,14 @@ class Live:
             self._clock.advance()
         failed = self._failed
         if not failed:
-            machine.step()
+            try:
+                if self._unchecked:
+                    machine = self._check(machine)
+                machine.step()
+            except NeedlessStop as stop:
+                self._runner.look_into(machine.work, self._options, stop)
+                machine = self._resumed(machine.work, stop.at)
+                machine.step()
         if failed:
             raise RunError(failed[0]) from machine.work.cause
         if self._latency and machine.tick <= self._latency:
@@ -183,8 +192,22 @@ class Live:
         self._latency = schedule.flush
         work = Work(range(1), limits.TICKS, self._seed, rows, table)
         self._failed = work.failed
-        self._machine = runner.machines(work, Options(self._engine))[0](work)
-        return self._machine
+        self._runner, self._options = runner, Options(self._engine)
+        machine = self._machine = runner.machines(work, self._options)[0](work)
+        unchecked = isinstance(machine, NativeMachine) and not machine.native.is_checked
+        self._unchecked = FEWEST_TICKS * unchecked
+        return machine
+
+    def _check(self, machine: Machine) -> Machine:
+        """Try the coming tick on both engines, and give the machine that is to do it."""
+        now, self._unchecked = Checkpoint(0, machine.tick, machine.values()), self._unchecked - 1
+        changed = self._runner.check(machine.work, self._options, now, 1)
+        return self._resumed(machine.work, now) if changed else machine
+
+    def _resumed(self, work: Work, at: Checkpoint) -> Machine:
+        machine = self._machine = self._runner.machines(work, self._options)[0](work)
+        machine.resume(at.tick, at.values or {})
+        return machine
 
 
 class _EventClock:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -11,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..compiler import arrays
+from ..compiler.failures import CompilerBug
 from ..compiler.kernels import Nodes
 from ..compiler.memory import Memory
 from ..compiler.program import (
@@ -55,6 +58,7 @@ class CalledBack:
     writes: list[Nodes]
     #: Whether compiling it would have gained little.
     harmless: bool
+    is_our_bug: bool
 
     @cached_property
     def complaint(self) -> str:
@@ -98,20 +102,33 @@ class Lowered:
         return found | {cell: at[base, age - 1] for (base, age), cell in at.items() if age}
 
 
-def lower(schedule: Schedule, for_export: bool = False, kernels: bool = True) -> Lowered:
+def lower(
+    schedule: Schedule,
+    for_export: bool = False,
+    kernels: bool = True,
+    refused: Mapping[Task, str] = {},
+) -> Lowered:
     with quietly():
-        fast = _Lowering(schedule, for_export, kernels).result
-        if not (for_export and kernels) or fast.size <= _SHORT:
-            return fast
-        # A device is short of both room and time, and kernels save one at a cost in the other.
-        short = _Lowering(schedule, for_export, kernels, short=True).result
-        return min(fast, short, key=lambda x: (len(x.callbacks), x.size * x.operations))
+        best = _Lowering(schedule, for_export, kernels, refused).result
+        if for_export and kernels and best.size > _SHORT:
+            # A device is short of both room and time, and kernels save one at a cost in the other.
+            short = _Lowering(schedule, for_export, kernels, refused, short=True).result
+            best = min(best, short, key=lambda x: (len(x.callbacks), x.size * x.operations))
+    for back in (back for group in best.callbacks for back in group if back.is_our_bug):
+        warnings.warn(back.complaint, stacklevel=1)
+    return best
 
 
 class _Lowering:
     def __init__(
-        self, schedule: Schedule, for_export: bool, kernels: bool, short: bool = False
+        self,
+        schedule: Schedule,
+        for_export: bool,
+        kernels: bool,
+        refused: Mapping[Task, str],
+        short: bool = False,
     ) -> None:
+        self.refused = refused
         self.schedule, self.for_export, self.short = schedule, for_export, short
         self.result = result = Lowered(Program(kernels, series=not for_export))
         self.program, self.signals, self.states = result.program, result.signals, result.states
@@ -149,7 +166,7 @@ class _Lowering:
             (nodes,) = self._trace(task)
         except Untraceable as reason:
             nodes = self.program.cells(np.zeros(signal.shape), signal.gappy)
-            back = self._call_back(task, str(reason), [nodes])
+            back = self._call_back(task, reason, [nodes])
             self.body.append(CallBack([task.clock], len(self.result.callbacks)))
             self.result.callbacks.append([back])
         else:
@@ -164,14 +181,21 @@ class _Lowering:
         try:
             values = self._trace(task)
         except Untraceable as reason:
-            return self._call_back(task, str(reason), cells)
+            return self._call_back(task, reason, cells)
         self.result.tick.commits.append(Store(task.clock, flat(cells), flat(values), bulk=True))
         return None
 
-    def _call_back(self, task: Task, reason: str, writes: list[Nodes]) -> CalledBack:
+    def _call_back(self, task: Task, reason: Untraceable, writes: list[Nodes]) -> CalledBack:
         self.result.called_with.append(flat(list(self._reads(task).values())))
         reads = {p: self._stored(task, x, unless="cell") for p, x in self._reads(task).items()}
-        return CalledBack(task, reason, reads, writes, self._is_long_frame(task))
+        return CalledBack(
+            task,
+            str(reason),
+            reads,
+            writes,
+            self._is_long_frame(task),
+            isinstance(reason, CompilerBug),
+        )
 
     def _stored(self, task: Task, nodes: Nodes, unless: str) -> Nodes:
         """Cells that take these values when the task's clock fires, but for nodes of one kind."""
@@ -200,6 +224,8 @@ class _Lowering:
         return min(task.clock.period, sum(sizes)) >= _LONG_FRAME
 
     def _trace(self, task: Task) -> list[Nodes]:
+        if task in self.refused:
+            raise Untraceable(self.refused[task])
         program, period = self.program, task.clock.period
         most = _EXPORT_BUDGET if self.for_export else max(_SLOW_BUDGET, _BUDGET // period)
         if self.for_export and program.kernels:

@@ -7,6 +7,7 @@ import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from copy import copy
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from ..diagram.calls import Leaves, as_signal
 from .lower import CalledBack, lower
 from .python import PythonRun, perform
 from .retracing import retrace
-from .schedule import Schedule
+from .schedule import Schedule, Task
 from .work import Stopped, StoppedAt, Work
 
 #: Past this many failed runs in a share of the work, the rest get the time but not the block.
@@ -34,13 +35,33 @@ class Loop(NamedTuple):
     scratch: int
 
 
+class Checkpoint(NamedTuple):
+    """A run as it is before a tick. With no values, it is at its start."""
+
+    run: int
+    tick: int = 0
+    values: Mapping[str, Any] | None = None
+
+
+class NeedlessStop(Exception):
+    """The compiled loop stopped at a tick that the Python engine can do."""
+
+    def __init__(self, at: Checkpoint) -> None:
+        self.at = at
+
+
 class Native:
     """A schedule's program, compiled in each variant that is asked for."""
 
-    def __init__(self, schedule: Schedule) -> None:
-        self.schedule = schedule
+    def __init__(self, schedule: Schedule, refused: dict[Task, str] | None = None) -> None:
+        """`refused` has the tasks to call back although they can be traced, with the reasons."""
+        self.schedule, self.refused, began = schedule, refused or {}, time.perf_counter()
         #: The code is written from the first, and serves every revision of its values.
-        self._first = self.lowered = lower(schedule)
+        self._first = self.lowered = lower(schedule, refused=self.refused)
+        self.seconds = time.perf_counter() - began
+        #: The compiled tasks that hold a user's code, and whether a run has checked them.
+        self.followed = [one for one in self.lowered.traced if one.followed]
+        self.is_checked = not self.followed
         self.start = self.lowered.memory.fresh()
         self._code: dict[Variant, tuple[jit.Code, llvm.Emitted]] = {}
         self._constants: dict[Variant, Array] = {}
@@ -69,6 +90,12 @@ class Native:
             self._constants[variant] = emitted.constants_of(self.lowered.program)
         return Loop(code.for_ticks(ticks), self._constants[variant], emitted.scratch)
 
+    @cached_property
+    def held(self) -> dict[str, Any]:
+        """For each of a machine's values, which elements are kept up to date."""
+        kept = self.schedule.kept(self.lowered.states, self.lowered.signals)
+        return {key: self.lowered.memory.holds(nodes.ravel()) for key, nodes in kept.items()}
+
     def locator(self, cells: Nodes) -> Locator:
         if id(cells) not in self._locators:
             self._locators[id(cells)] = Locator(self.lowered.memory, cells)
@@ -80,6 +107,8 @@ class NativeMachine:
 
     def __init__(self, native: Native, loop: Loop, lanes: int, work: Work):
         self.native, self.work, self.lanes = native, work, lanes
+        #: If not, it raises `NeedlessStop` rather than end a run that Python would go on with.
+        self.trusted = not native.followed
         self._tick = ctypes.c_int64()
         self._code, self._constants = loop.code, loop.constants
         self._scratch = _aligned((loop.scratch, lanes))
@@ -146,16 +175,17 @@ class NativeMachine:
             leaves.append(lanes.reshape(self._held.size, *cells.shape)[: len(self.work.runs)])
         return leaves
 
-    def values(self) -> dict[str, Any]:
-        """All that the first run keeps from tick to tick."""
+    def values(self, lane: int = 0, tick: int | None = None) -> dict[str, Any]:
+        """All that a run of the current group keeps from tick to tick."""
         kept = self.native.schedule.kept(self.native.lowered.states, self.native.lowered.signals)
-        return {key: self._recover(nodes, 0, self.tick) for key, nodes in kept.items()}
+        tick = self.tick if tick is None else tick
+        return {key: self._recover(nodes, lane, tick) for key, nodes in kept.items()}
 
     def resume(self, tick: int, values: Mapping[str, Any]) -> None:
         lowered, self._tick.value = self.native.lowered, tick
         for key, nodes in self.native.schedule.kept(lowered.states, lowered.signals).items():
             held, rows = self._rows(nodes, tick)
-            self.memory[0, rows, 0] = np.ravel(values[key])[held]
+            self.memory[0, rows] = np.ravel(values[key])[held, None]
 
     def _rows(self, nodes: Nodes, tick: int) -> tuple[Any, Any]:
         """Which of the nodes memory holds, and where."""
@@ -237,18 +267,20 @@ class NativeMachine:
 
     def _explain(self, lane: int, run: int, tick: int, raised: Stopped | None) -> Stopped:
         """Find out why a run stopped, by doing that tick again in the Python engine."""
-        schedule, lowered, work = self.native.schedule, self.native.lowered, self.work
-        if len(work.failed) < _EXPLAINED:
-            replay = PythonRun(schedule, work.seed, run, work.steps)
-            for path, leaves in lowered.states.items():
-                replay.states[path] = [self._recover(cells, lane, tick) for cells in leaves]
-            for port, nodes in lowered.signals.items():
-                replay.signals[port] = self._recover(nodes, lane, tick)
+        schedule, work = self.native.schedule, self.work
+        if len(work.failed) < _EXPLAINED or not self.trusted:
+            replay, values = (
+                PythonRun(schedule, work.seed, run, work.steps),
+                self.values(lane, tick),
+            )
+            replay.resume(values)
             try:
                 with np.errstate(all="ignore"):
                     replay.do(tick, work.sample(run, tick), None)
             except Stopped as stopped:
                 return stopped
+            if not self.trusted:
+                raise NeedlessStop(Checkpoint(run, tick, values))
         return raised or StoppedAt(
             "a value is not finite at t = {:.9g} s".format, tick, schedule.dt
         )

@@ -23,7 +23,8 @@ from ..core.events import END, TIME
 from ..core.params import Array
 from ..diagram.calls import Leaves
 from ..diagram.model import Model
-from .native import Native, NativeMachine
+from .crosscheck import checked
+from .native import Checkpoint, Loop, Native, NativeMachine, NeedlessStop
 from .python import PythonMachine
 from .runs import Runs
 from .schedule import Schedule
@@ -78,6 +79,16 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "estiflow")
 
 
+def _compiled(native: Native, work: Work, options: Options) -> tuple[int, Loop]:
+    """The lanes and the code that suit the work."""
+    short = native.lowered.operations <= _SHORT_LOOP and len(work.runs) >= _MANY_RUNS
+    lanes = options.lanes or (jit.vector_lanes(short) if len(work.runs) > 1 else 1)
+    lanes = 1 if native.lowered.has_kernels else lanes
+    batch = lanes > 1 and any(len(table) > 1 for table in work.inputs.values())
+    variant = Variant(lanes, batch, work.table is not None)
+    return lanes, native.compiled(variant, work.steps * -(-len(work.runs) // lanes))
+
+
 class Runner:
     """A checked model, ready to run. It holds no state of any run."""
 
@@ -120,13 +131,25 @@ class Runner:
             work.inputs = {**work.inputs, END: np.full((1, rows, 1), float(work.steps))}
         if options.engine == "python" or not jit.available():
             return lambda share: PythonMachine(self.schedule, share), 1
-        short = self.native.lowered.operations <= _SHORT_LOOP and len(work.runs) >= _MANY_RUNS
-        lanes = options.lanes or (jit.vector_lanes(short) if len(work.runs) > 1 else 1)
-        lanes = 1 if self.native.lowered.has_kernels else lanes
-        batch = lanes > 1 and any(len(table) > 1 for table in work.inputs.values())
-        variant = Variant(lanes, batch, work.table is not None)
-        code = self.native.compiled(variant, work.steps * -(-len(work.runs) // lanes))
-        return lambda share: NativeMachine(self.native, code, lanes, share), lanes
+        lanes, code = _compiled(native := self.native, work, options)
+        return partial(NativeMachine, native, code, lanes), lanes
+
+    def check(self, work: Work, options: Options, start: Checkpoint, *ticks: int) -> bool:
+        """Compare with the Python engine from there on, and say whether that changed the code."""
+
+        def machine(native: Native, share: Work) -> NativeMachine:
+            lanes, code = _compiled(native, work, options)
+            return NativeMachine(native, code, lanes, share)
+
+        before = self.native
+        self.native = checked(before, machine, work, start, *ticks)
+        self.native.is_checked = True
+        return self.native is not before
+
+    def look_into(self, work: Work, options: Options, stop: NeedlessStop) -> None:
+        """If no user's block is the cause, the run does stop there."""
+        if not self.check(work, options, stop.at, 1):
+            self.native.followed = []
 
     def run(
         self, inputs: Mapping[str, Array], steps: int, seed: int, runs: range, options: Options
@@ -151,7 +174,18 @@ class Runner:
         return partial(self._finish, work, options, *self.machines(work, options))
 
     def _finish(self, work: Work, options: Options, make: _Maker, lanes: int) -> Runs:
-        states = self._do(work, options, make, lanes)
+        native = options.engine == "native" and jit.available()
+        try:
+            if (
+                native
+                and not self.native.is_checked
+                and self.check(work, options, Checkpoint(work.runs[0]))
+            ):
+                make, lanes = self.machines(work, options)
+            states = self._do(work, options, make, lanes)
+        except NeedlessStop as stop:
+            self.look_into(work, options, stop)
+            return self._finish(work, options, *self.machines(work, options))
         schedule, table, runs, steps = self.schedule, work.table, work.runs, work.steps
         count = len(runs)
         sound = [index for index, run in enumerate(runs) if run not in work.failed]

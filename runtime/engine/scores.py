@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-
 import numpy as np
 
 from ..compiler.evaluate import evaluator
+from ..compiler.failures import if_traceable
 from ..compiler.program import Program
 from ..compiler.symbolic import Symbolic, lift
 from ..core.block import Metric
@@ -24,7 +23,7 @@ def score(schedule: Schedule, name: str, leaves: Leaves, sound: list[int], trace
     with np.errstate(all="ignore"):
         if trace:
             # Tracing `result` lets one NumPy call serve every run. Failing that, each is called.
-            with suppress(Exception):
+            with if_traceable():
                 program = Program(kernels=False)
                 cells = [program.cells(np.zeros(leaf.shape[1:])) for leaf in leaves]
                 state = form.join([Symbolic(program, leaf) for leaf in cells])

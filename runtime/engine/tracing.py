@@ -12,10 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.failures import CompilerBug, is_compiler_bug
 from ..compiler.following import follow
 from ..compiler.kernels import Nodes
 from ..compiler.loops import counted
 from ..compiler.program import Kind, Program, TooBig, Untraceable
+from ..compiler.scalars import typed
 from ..compiler.symbolic import Symbolic, lift, settle
 from ..core.building import building
 from ..core.noise import Random
@@ -37,6 +39,8 @@ class Traced:
     #: The constants that it brought in, alone or in arrays, whether or not they were folded away.
     constants: list[Any]
     constants_read: list[int]
+    #: Whether it holds any of a user's code.
+    followed: bool
     #: For each way in which its block's numbers have changed, what that does to its constants.
     stencils: dict[Any, Any] = field(default_factory=dict)
 
@@ -75,16 +79,22 @@ def trace(
     shapes = [schedule.signals[task.writes].shape] if task.writes else [x.shape for x in cells]
     count, program.met = program.count(task.own.period, task.own.offset), []
 
+    followed = program.followed
+
     def draw(number: int, *row: Any) -> Symbolic:
         rows = (int(lift(program, x).nodes) for x in row)
         return Symbolic(program, program.draw(task.path, number, count, *rows))
 
+    def argument(nodes: Nodes) -> Symbolic:
+        """Read-only, as in the Python engine."""
+        return Symbolic(program, np.broadcast_to(nodes.copy(), nodes.shape))
+
     def attempt(prepare: Callable[[Symbolic], Any], budget: float) -> Traced:
         def body(callee: Callable[[Any], Any]) -> list[Symbolic]:
-            values = {port: prepare(Symbolic(program, x.copy())) for port, x in reads.items()}
+            values = {port: prepare(argument(x)) for port, x in reads.items()}
             if form and state:
-                values["state"] = form.join([Symbolic(program, x.copy()) for x in state])
-            values["tick"] = Symbolic(program, count, integer=True)
+                values["state"] = form.join(list(map(argument, state)))
+            values["tick"] = typed(Symbolic(program, count, integer=True), int)
             if "t" in task.call.supplied:
                 values["t"] = Symbolic(program, program.count(1, task.own.offset)) * schedule.dt
             values["rng"] = Random(draw, partial(counted, program))
@@ -109,7 +119,17 @@ def trace(
             program.budget = math.inf
         met, program.met = program.met, []
         read = [x[program.kinds(x) == Kind.CONSTANT] for x in reads.values()]
-        return Traced(task, reads, state, made, program.faults, program.eager, met, flat(read))
+        return Traced(
+            task,
+            reads,
+            state,
+            made,
+            program.faults,
+            program.eager,
+            met,
+            flat(read),
+            program.followed > followed,
+        )
 
     for eager, budget in tries:
         with suppress(TooBig), program.eagerly(eager):
@@ -117,7 +137,7 @@ def trace(
                 return attempt(settle, budget)
             except Untraceable as reason:
                 fixed = any(Symbolic(program, x).is_constant for x in reads.values())
-                if isinstance(reason, TooBig) or not fixed:
+                if isinstance(reason, TooBig | CompilerBug) or not fixed:
                     raise
             # A constant input was given as a plain array, which any library can work on.
             # But a plain array cannot be indexed by a signal.
@@ -131,4 +151,6 @@ def _refusal(error: Exception) -> Untraceable:
         cause = cause.__cause__ or cause.__context__
     if isinstance(cause, Untraceable):
         return cause
+    if is_compiler_bug(error):
+        return CompilerBug(error)
     return Untraceable(f"it fails on symbolic arrays ({explain(error)})")

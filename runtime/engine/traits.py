@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from ..compiler.failures import if_traceable
 from ..compiler.loops import counted
 from ..compiler.program import Program
 from ..compiler.symbolic import Symbolic, lift
@@ -93,7 +93,7 @@ class Traits:
         if state:
             values["state"] = state.form.join([symbols(leaf.shape) for leaf in state.start])
         with (
-            suppress(Exception),
+            if_traceable(),
             np.errstate(all="ignore"),
             warnings.catch_warnings(action="ignore"),
         ):

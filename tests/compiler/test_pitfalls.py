@@ -9,8 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-import estiflow
-from support import assert_close, called_back
+from support import assert_close, called_back, diagram_of
 
 TABLE = np.arange(9.0).reshape(3, 3)
 
@@ -147,6 +146,7 @@ COMPILED = {
     "truths multiplied": lambda v: (
         np.outer(v > 0, v < 1) @ (v > -1) + np.convolve(v > 0, v > 0)[:3]
     ),
+    "two truths": lambda v: (float(v[0]) > 0) + (float(v[1]) > 0),
     "truths as numbers": lambda v: np.var(v > 0) + np.cumsum(v > 0) + np.polyval(v > 0, v),
 } | {
     function.__name__: function
@@ -156,7 +156,6 @@ COMPILED = {
     ]
 }
 CALLED_BACK = {
-    "two truths": lambda v: (float(v[0]) > 0) + (float(v[1]) > 0),
     "is its own": lambda v: np.asarray(v * TABLE.view(Doubling)),
     "that a signal chose": through_a_view_of_one,
     "two names": named_twice,
@@ -165,14 +164,6 @@ CALLED_BACK = {
     "fails inside a try": swallowed,
     "mix its elements": lambda v: np.piecewise(v, [v > 0], [lambda x: x - np.sum(x), 0]),
 }
-
-
-def diagram_of(function):
-    class Pitfall(estiflow.Block):
-        def output(self, u):
-            return function(u)
-
-    return estiflow.Diagram(dt=1, inputs=["u"], outputs={"y": "f"}).add("f", "pitfall", "u")
 
 
 @pytest.mark.parametrize("name", COMPILED | CALLED_BACK)
@@ -237,10 +228,3 @@ def test_what_differs_from_call_to_call_is_not_taken_for_a_constant(draw):
     assert (
         "from call to call" in called_back(diagram_of(rarely(lambda v: draw())), u=np.ones(3))["f"]
     )
-
-
-def test_a_whole_number_too_long_for_a_float_stops_the_run():
-    diagram = diagram_of(lambda v: (1103515245 * int(v[0]) + 12345) % 2**31)
-    assert diagram.run({"u": [[7]]})["y"][0] == (1103515245 * 7 + 12345) % 2**31
-    with pytest.raises(estiflow.RunError):
-        diagram.run({"u": [[2**30 + 1]]})

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..following import callee
+from ..callees import callee
 from ..loops import each
 from ..program import Untraceable
 from ..symbolic import VIEWS, Symbolic, lift, program_of, settle, traces

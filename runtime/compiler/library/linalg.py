@@ -34,9 +34,16 @@ def from_scipy(name: str, arrays: int = 1) -> Rule:
     return register
 
 
+def magnitude(a: Any, axis: int | None = None) -> Any:
+    """A power of two near the largest element. Divided by it, no square overflows or underflows."""
+    size = np.max(np.abs(a), axis)
+    return np.exp2(np.floor(np.log2(np.where((size > 0) & (size < np.inf), size, 1.0))))
+
+
 @stacked
 def householder(a: Any, columns: int) -> tuple[Any, Any]:
     """So many columns of Q, and rows of R, with the signs that LAPACK gives them."""
+    a = a / (sizes := magnitude(a, 0))
     m, k = len(a), min(a.shape)
     here, below = np.eye(k, m, dtype=bool), ~np.tri(k, m, dtype=bool)
 
@@ -58,7 +65,7 @@ def householder(a: Any, columns: int) -> tuple[Any, Any]:
     r = np.triu(np.column_stack([done.T, rest[:, : a.shape[1] - k]]))[:columns]
     first = lift(a.program, np.eye(m, columns))
     q = scan(lambda q, *x: (reflected(q, *x), None), first, vs[::-1], weights[::-1])[0]
-    return q * signs, r * signs[:, None]
+    return q * signs, r * signs[:, None] * sizes
 
 
 @traces("numpy.linalg.qr")
@@ -166,4 +173,10 @@ def _block_diag(*blocks: Any) -> Any:
 
 from_scipy("inv")(lambda a: np.linalg.inv(a))
 from_scipy("det")(lambda a: np.linalg.det(a))
-from_scipy("norm")(np.linalg.norm)
+
+
+@from_scipy("norm")
+def _norm(a: Any, ord: Any = None, axis: Any = None, keepdims: bool = False) -> Any:
+    """Unlike NumPy's, its length of a vector does not overflow."""
+    size = magnitude(a) if a.ndim == 1 and a.size and ord in (None, 2) else 1.0
+    return np.linalg.norm(a / size, ord, axis, keepdims) * size

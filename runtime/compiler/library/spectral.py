@@ -12,7 +12,7 @@ from ..loops import repeat, scan
 from ..program import Untraceable
 from ..signs import arbitrary
 from ..symbolic import Rule, lift, traces, whole
-from .linalg import from_scipy, householder
+from .linalg import from_scipy, householder, magnitude
 
 EighResult = namedtuple("EighResult", "eigenvalues eigenvectors")
 SVDResult = namedtuple("SVDResult", "U S Vh")
@@ -66,12 +66,13 @@ def _eigen(a: Any) -> tuple[Any, Any]:
         cosine, sine, far = _rotation(values[:half], values[half:], np.diagonal(a, half), 0)
         return _turned(_turned(a, cosine, sine).T, cosine, sine), cosine, sine, far
 
-    a, v = _swept(turn, np.pad(a, (0, n % 2)))
-    return np.diagonal(a)[:n], v[:n, :n]
+    size = magnitude(a)
+    a, v = _swept(turn, np.pad(a / size, (0, n % 2)))
+    return np.diagonal(a)[:n] * size, v[:n, :n]
 
 
 def _orthogonal(a: Any) -> tuple[Any, Any]:
-    """For a tall matrix, the rows of (U S)ᵀ and of Vᵀ, in no order."""
+    """For a tall matrix with a magnitude of 1, the rows of (U S)ᵀ and of Vᵀ, in no order."""
     n, half = a.shape[1], (a.shape[1] + 1) // 2
     floor = _EPS**2 * np.sum(a * a)
 
@@ -111,14 +112,15 @@ def _eigh(a: Any, *, lower: bool = True, eigvals_only: bool = False) -> Any:
 @traces("numpy.linalg.svdvals")
 @stacked
 def _singular_values(a: Any) -> Any:
-    rows, _ = _orthogonal(a if len(a) >= a.shape[1] else a.T)
-    return np.sort(np.linalg.norm(rows, axis=1))[::-1]
+    size = magnitude(a)
+    rows, _ = _orthogonal((a if len(a) >= a.shape[1] else a.T) / size)
+    return np.sort(np.linalg.norm(rows, axis=1))[::-1] * size
 
 
 @stacked
 def _singular_vectors(a: Any, full: bool) -> tuple[Any, Any, Any]:
     wide = len(a) < a.shape[1]
-    rows, v = _orthogonal(a.T if wide else a)
+    rows, v = _orthogonal((a.T if wide else a) / magnitude(a))
     order = np.argsort(-np.linalg.norm(rows, axis=1))
     q, r = householder(rows[order].T, max(a.shape) if full else len(v))
     u = q * np.append(np.where(np.diagonal(r) < 0, -1, 1), np.ones(q.shape[1] - len(v)))
@@ -138,12 +140,13 @@ def _inverse(a: Any, relative: Any, absolute: Any = 0.0) -> tuple[Any, Any]:
     if len(a) < a.shape[1]:
         x, rank = _inverse(a.T, relative, absolute)
         return x.T, rank
-    rows, v = _orthogonal(a)
+    size = magnitude(a)
+    rows, v = _orthogonal(a := a / size)
     squares = np.sum(rows * rows, 1)
-    kept = ~(np.sqrt(squares) <= absolute + relative * np.sqrt(np.max(squares)))
+    kept = ~(np.sqrt(squares) <= absolute / size + relative * np.sqrt(np.max(squares)))
     x = v.T @ (rows * np.where(kept, 1 / squares, 0)[:, None])
     # A step of Newton's gives the derivative where values are equal, and their vectors have none.
-    return 2 * x - x @ a @ x, np.sum(kept)
+    return (2 * x - x @ a @ x) / size, np.sum(kept)
 
 
 @traces("numpy.linalg.pinv")

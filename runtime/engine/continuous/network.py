@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...compiler.failures import is_compiler_bug
 from ...compiler.following import follow
 from ...compiler.program import Program, TooBig, Untraceable
 from ...compiler.symbolic import Symbolic, lift
@@ -77,6 +78,8 @@ def call(method: Method, moment: Moment, frozen: bool = True, whole: bool = Fals
     except Untraceable as reason:
         raise Untraceable(f"{instance.label} cannot be compiled: {reason}") from None
     except Exception as error:
+        if is_compiler_bug(error):
+            raise
         raise BlockError(f"in {instance.label}, {explain(error, function.block)}") from error
 
 

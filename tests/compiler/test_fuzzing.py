@@ -1,0 +1,44 @@
+"""A seeded minute of the differential tester, and proof that it sees and shrinks a fault."""
+
+from collections import Counter
+
+import pytest
+from fuzzing.comparing import compare
+from fuzzing.grammar import program
+from fuzzing.shrinking import shrink
+
+from estiflow.compiler import derivatives, symbolic
+from estiflow.export import expressions
+from support import posix_only, tool
+
+pytestmark = posix_only
+PLANTED = """\
+def method(u):
+    x = u[0] + 1
+    if u[1] > 0:
+        x = np.tanh(u[2]) * 2
+    return flat(x, u[1])
+"""
+
+
+@pytest.mark.parametrize("first", range(0, 400, 50))
+def test_generated_methods_give_the_same_everywhere(first):
+    tool("cc")
+    verdicts = {seed: compare(program(seed), seed) for seed in range(first, first + 50)}
+    assert {seed: x for seed, x in verdicts.items() if x.is_fault} == {}
+    assert Counter(x.kind for x in verdicts.values())["agrees"] > 25
+
+
+def test_a_wrong_rule_is_found_and_shrunk(monkeypatch):
+    monkeypatch.setitem(symbolic.UFUNCS, "tanh", symbolic.UFUNCS["arctan"])
+    least = shrink(PLANTED, lambda text: compare(text, 0).is_fault)
+    assert "tanh" in least and "if" not in least and "+" not in least
+
+
+def test_wrong_c_and_a_wrong_derivative_are_found(monkeypatch):
+    tool("cc")
+    assert compare(PLANTED, 0).kind == "agrees"
+    monkeypatch.setitem(derivatives._SLOPES, "tanh", lambda y, a: (1 + y * y,))
+    assert compare(PLANTED, 0).kind == "the derivative"
+    monkeypatch.setitem(expressions._CALLS, "tanh", "atan")
+    assert compare(PLANTED, 0).kind == "C"
