@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from types import CellType
-from typing import Any, NamedTuple
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -31,12 +32,16 @@ from .symbolic import Symbolic
 _MOST_UNROLLED = 2
 
 
-class Span(NamedTuple):
-    """A range whose ends are signals."""
+@dataclass
+class Span:
+    """A range whose ends are signals. Only a `for` statement that becomes a loop can take it."""
 
     start: Any
     stop: Any
     step: int
+
+    def __iter__(self) -> NoReturn:
+        raise Untraceable("the length of a range depends on a signal, outside a plain for loop")
 
 
 def go_round(
