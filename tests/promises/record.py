@@ -1,8 +1,8 @@
 """Store what a release does, for test_promises.py. Run it once, with that release installed:
 
-    python tests/promises/record.py
+    python tests/promises/record.py [FOLDER]
 
-It fills a folder named after the release, which is then never edited.
+It fills a folder, named after the release unless given, which is then never edited.
 """
 
 import contextlib
@@ -34,23 +34,39 @@ FUZZY = {"A": [[0.9, 0.1], [-0.2, 0.8], [0.5, 0.1], [0, 0.7]], "B": [0, 1], "Q":
 FUZZY |= {"shape": "bell", "sets": [1, 1.5, 0], "complement": True}
 TWO, ONE = {"z": (2,), "u": ()}, {"z": (), "u": ()}
 PAIR = {"low": (), "high": ()}
+MODES = {"transition": [[0.9, 0.1], [0.2, 0.8]], "Q": [0.1, 2]}
+TURNING = {"f": "quat_mul(x, quat_exp(u * dt))", "h": "rotate(quat_inv(x), [0, 0, 1])"}
+TURNING |= {"Qc": 0.01, "R": 0.5, "x0": [1, 0, 0, 0], "P0": 0.2}
+FILTERED = {"x": (2,), "P": np.eye(2), "A": np.array(LINEAR["A"]), "C": np.array([[1.0, 0]])}
+FILTERED |= {"K": np.array([[0.5], [0.1]]), "R": np.eye(1), "e": (1,)}
+#: `imm_model` and `nonlinear_imm_model` run inside their IMMs.
 PARTS = {
+    "adjoint_smoother": ({}, FILTERED),
     "complementary_filter": ({"cutoff": 1, "order": 3}, PAIR),
     "ekf": (CURVED | {"angles": [0]}, TWO),
+    "error_state_ekf": (TURNING, {"z": (3,), "u": (3,)}),
+    "extended_rts_smoother": (CURVED | {"record": 5}, TWO),
     "fuzzy_kalman": (FUZZY, TWO),
     "fuzzy_kalman_scale": (FUZZY | {"scale": 2}, TWO),
     "gated_kalman_filter": (NOISY | {"sigmas": 1.5}, TWO),
+    "imm": (NOISY | MODES, TWO),
     "kalman_filter": (NOISY, TWO),
     "kalman_haar_filter": (NOISY | {"levels": 2, "threshold": 0.3}, TWO),
     "luenberger_svsf": (HIDDEN | {"psi": 2}, ONE),
     "multiscale_fuzzy_kalman": (FUZZY | {"levels": 1, "record": 6}, TWO),
+    "no_smoother": ({}, FILTERED),
+    "nonlinear_imm": (CURVED | MODES, TWO),
     "nonlinear_svsf": (CURVED | {"psi": 2}, TWO),
+    "particle_filter": (CURVED | {"particles": 16}, TWO),
     "rts_smoother": (NOISY | {"record": 5}, TWO),
+    "simulated_imu": ({}, {}),
     "sliding_innovation_filter": (NOISY | {"delta": 2}, TWO),
+    "square_root_kalman_filter": (NOISY, TWO),
     "steady_state_kalman_filter": (NOISY, TWO),
     "svsf": (NOISY | {"psi": 2}, TWO),
     "toeplitz_svsf": (HIDDEN | {"psi": 2}, ONE),
     "ukf": (CURVED | {"angles": [0], "kappa": 1}, TWO),
+    "unscented_rts_smoother": (CURVED | {"record": 5}, TWO),
     "variable_layer_svsf": (NOISY | {"psi": 3}, TWO),
     "velocity_benchmark": ({"after": 0.2}, {"estimates": (2,), "position": (), "velocity": ()}),
     "wavelet_complementary": ({"window": 8}, PAIR),
@@ -79,8 +95,13 @@ CONTINUOUS = {
         {"u": ()},
     )
 }
+NEED_A_SOLVER = ("the_second_order_integrator", "the_time_derivative")
 #: Shipped diagrams, with the values that keep their states small.
 GRAPHS = {"velocity": {"window": 8}, "eha_wsvsf": {}, "tilt": {}}
+#: These run on their own simulations.
+SIMULATED = {name: {} for name in ("bouncing_ball", "cart_pole", "dc_motor", "localisation")}
+SIMULATED |= {"battery": {"after": 0}}
+SIMULATED |= {name: {"stride": 4} for name in ("orientation", "orientation_offline")}
 
 
 def wired(examples, rng):
@@ -98,7 +119,8 @@ def wired(examples, rng):
         keys["blocks" if ports else "metrics"][name] = {"type": kind, **params, "in": wires}
         keys["outputs"] |= {f"{name}.{port}": f"{name}.{port}" for port in ports}
     inputs = {name: {"shape": list(x.shape[1:])} for name, x in samples.items()}
-    return estiflow.Diagram(dt=0.1, inputs=inputs, **keys), samples
+    keys |= {"solver": "auto"} if examples.keys() & NEED_A_SOLVER else {}
+    return estiflow.Diagram(dt=0.1, steps=STEPS, inputs=inputs, **keys), samples
 
 
 def numbers(values):
@@ -113,6 +135,8 @@ def store(path, graph, params, samples):
         states += [live.save()] * (live.tick in SAVED_AT)
     stored = {"graph": Path(graph).name, "params": params, "inputs": numbers(samples)}
     stored |= {"outputs": numbers(result), "metrics": numbers(result.metrics)}
+    # Those of a large smoother hold its whole record, and a small one has the same keys.
+    states *= graph != "orientation_offline"
     stored |= {"latency": result.latency, "states": states}
     path.write_text(json.dumps(stored, separators=(",", ":")) + "\n", "utf-8")
 
@@ -125,7 +149,8 @@ def record(folder):
         for name, example in importlib.import_module(f"blocks.{path.stem}").EXAMPLES.items()
     }
     groups = {name: {"filter": (name, *example)} for name, example in PARTS.items()}
-    groups |= {"blocks": blocks, "filters": BUTTERWORTH | CONTINUOUS}
+    solved = {name: blocks.pop(name) for name in NEED_A_SOLVER}
+    groups |= {"blocks": blocks, "solved_blocks": solved, "filters": BUTTERWORTH | CONTINUOUS}
     shutil.copytree(HERE / "written", folder / "diagrams")
     with tempfile.TemporaryDirectory() as empty, contextlib.chdir(empty):
         facts = surface.facts()
@@ -138,6 +163,14 @@ def record(folder):
         for name, params in GRAPHS.items():
             samples = {k: rng.normal(size=STEPS).round(2) for k in estiflow.load(name).inputs}
             store(Path(f"graph_{name}.json"), name, params, samples)
+        for name, params in SIMULATED.items():
+            store(Path(f"graph_{name}.json"), name, params, {})
+        u, z = rng.normal(size=(2, STEPS)).round(2)
+        for name, samples in {"solved": {"u": u}, "conditional": {"u": u}, "stiff": {}}.items():
+            store(Path(f"{name}.json"), f"{name}.yaml", {}, samples)
+        t = 10 + np.cumsum(rng.choice([0, 0.0625, 0.25], STEPS))
+        rows = {"t": t, "speed": np.where(z > 0.5, np.nan, u), "z": np.where(z < 0, np.nan, z)}
+        store(Path("events.json"), "events.yaml", {}, rows)
         sys.path.insert(0, str(HERE / "written"))
         importlib.import_module("own_blocks")
         store(Path("features.json"), "features.yaml", {"leak": 0.3}, {})
@@ -149,4 +182,4 @@ def record(folder):
 
 
 if __name__ == "__main__":
-    record(HERE / estiflow.__version__)
+    record(HERE / (sys.argv[1] if sys.argv[1:] else estiflow.__version__))

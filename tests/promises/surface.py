@@ -26,6 +26,25 @@ outputs: {y: lag}
 metrics:
   error: {type: rmse, in: {estimate: lag, truth: noise}}
 """
+_SOLVED = """
+dt: 0.1
+steps: 8
+solver: auto
+blocks:
+  wave: {type: sine}
+  area: {type: integrator, in: wave}
+outputs: {y: area}
+"""
+_LOGGED = """
+params: {gain: 0.5}
+inputs: [u]
+blocks:
+  scaled: {type: gain, gain: $gain, in: u}
+outputs: {y: scaled}
+metrics:
+  error: {type: rmse, in: [scaled, u]}
+"""
+_MODEL = "Model {\nSystem {\nBlock {\nBlockType Sin\nName wave\n}\n}\n}\n"
 _JSON = [
     "run d.yaml",
     "probe gain --set gain=2 --in u=step",
@@ -34,6 +53,11 @@ _JSON = [
     "thresholds d.yaml --signal y",
     "tune d.yaml --metric error --fit gain --trials 5",
     "linearize d.yaml --from noise --to lag",
+    "run solved.yaml",
+    "run logged.yaml --each log.csv",
+    "sweep logged.yaml --each log.csv --grid gain=1,2",
+    "tune logged.yaml --each log.csv --metric error --fit gain --trials 5",
+    "linearize d.yaml --from noise --to lag --open-loop",
 ]
 
 
@@ -50,7 +74,9 @@ def command(*words):
 
 def facts():
     """It writes its own small files in the current folder."""
-    Path("d.yaml").write_text(_DIAGRAM)
+    texts = {"d.yaml": _DIAGRAM, "solved.yaml": _SOLVED, "logged.yaml": _LOGGED, "m.mdl": _MODEL}
+    for name, text in texts.items():
+        Path(name).write_text(text)
     Path("log.csv").write_text("time,u\n" + "".join(f"{k / 10},{k % 3}\n" for k in range(20)))
     with warnings.catch_warnings(action="ignore"):
         return {*_python(), *_flags(), *_json(), *_schema(), *_types(), *_graphs()}
@@ -65,6 +91,7 @@ def _python():
         "read()": estiflow.read("log.csv"),
         "linearize()": diagram.linearize("noise", "lag"),
         "BlockError": estiflow.BlockError("text"),
+        **_answers(diagram),
     }
     for name in estiflow.__all__:
         value = getattr(estiflow, name)
@@ -72,8 +99,9 @@ def _python():
         if inspect.isclass(value):
             yield from (f"{name} is a {base.__name__}" for base in value.__mro__[1:])
             yield from _members(name, value)
-        # The user never makes these two.
-        if (inspect.isfunction(value) or inspect.isclass(value)) and name not in ("Live", "Result"):
+        # The user never makes what a verb returns.
+        returned = name in made and name not in ("Diagram", "BlockError")
+        if (inspect.isfunction(value) or inspect.isclass(value)) and not returned:
             yield from _signature(name, value)
     for name, value in made.items():
         yield from _members(name, value)
@@ -83,6 +111,21 @@ def _python():
         yield from _members("DiagramError", error)
         yield from _members("problem", error.problems[0])
         yield from _members("place", error.problems[0].place)
+
+
+def _answers(diagram):
+    """One of each type that a verb returns, by the type's name."""
+    sweep, inspection = diagram.sweep({"gain": [1, 2]}), estiflow.inspect("log.csv")
+    tuning = diagram.tune("gain", metric="error", trials=5)
+    answers = [
+        *(sweep, sweep.points[0], inspection, inspection.columns[0], tuning, tuning.fitted),
+        *(diagram.check(), diagram.run_cases(), diagram.run().estimates["error"]),
+        *(diagram.thresholds("y"), diagram.export("exported"), estiflow.list_graphs()),
+        *(estiflow.new("new.yaml"), estiflow.import_simulink("m.mdl")),
+        estiflow.load("logged.yaml").run_each(["log.csv"]),
+        diagram.linearize("noise", "lag", open_loop=True).margins,
+    ]
+    return {type(answer).__name__: answer for answer in answers}
 
 
 def _members(name, owner):
@@ -107,7 +150,8 @@ def _signature(name, function):
             yield f"{name} takes {one.name} at {place}"
         if one.kind in (one.KEYWORD_ONLY, one.POSITIONAL_OR_KEYWORD):
             yield f"{name} takes {one.name} by name"
-        if one.default is not one.empty:
+        # The text of a function holds its address.
+        if one.default is not one.empty and not inspect.isfunction(one.default):
             yield f"{name} has {one.name}={one.default!r}"
 
 

@@ -27,8 +27,11 @@ STORED = [
 #: copies of the last sample, and took them for data; tests/blocks/test_smoothers.py has the truth.
 MENDED = {("0.1.0", "rts_smoother", f"filter.{port}"): 20 for port in "xP"}
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
+#: The first release is enough for the quick tests.
 every_diagram = pytest.mark.parametrize(
-    "path", STORED, ids=lambda path: f"{path.parent.parent.name}-{path.stem}"
+    "path",
+    [pytest.param(x, marks=[pytest.mark.slow] * (RELEASES[0] not in x.parents)) for x in STORED],
+    ids=lambda path: f"{path.parent.parent.name}-{path.stem}",
 )
 every_engine = pytest.mark.parametrize("engine", ENGINES)
 
@@ -44,9 +47,9 @@ def opened(path):
     return diagram, inputs, steps, stored
 
 
-def test_the_first_release_is_kept():
-    assert RELEASES[0].name == "0.1.0"
-    assert len(STORED) >= 29
+def test_the_releases_are_kept():
+    assert [path.name for path in RELEASES[:2]] == ["0.1.0", "0.1.0-0044685"]
+    assert len(STORED) >= 80
 
 
 @every_release

@@ -1,0 +1,11 @@
+format: 1
+dt: 0.1
+steps: 24
+inputs:
+  filter_low: {shape: []}
+  filter_high: {shape: []}
+blocks:
+  filter: {type: complementary_filter, cutoff: 1, order: 3, in: {low: filter_low, high: filter_high}}
+outputs:
+  filter.y: filter.y
+metrics: {}

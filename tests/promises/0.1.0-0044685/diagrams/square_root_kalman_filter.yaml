@@ -1,0 +1,21 @@
+format: 1
+dt: 0.1
+steps: 24
+inputs:
+  filter_z: {shape: [2]}
+  filter_u: {shape: []}
+blocks:
+  filter: {type: square_root_kalman_filter, A: [[0.9, 0.1], [-0.2, 0.8]], B: [0, 1], C: [[1, 0], [1, 1]],
+    x0: [1, -1], Q: 'diag([0.1, 0.2])', R: [[0.5, 0.1], [0.1, 0.3]], in: {z: filter_z, u: filter_u}}
+outputs:
+  filter.x: filter.x
+  filter.P: filter.P
+  filter.e: filter.e
+  filter.S: filter.S
+  filter.rejected: filter.rejected
+  filter.x_prior: filter.x_prior
+  filter.L_prior: filter.L_prior
+  filter.shift: filter.shift
+  filter.W: filter.W
+  filter.U: filter.U
+metrics: {}
