@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import atexit
-import errno
 import gc
-import os
 import sys
 import warnings
 from functools import lru_cache
@@ -18,7 +16,7 @@ import typer
 from ..app.progress import note
 from ..core.errors import Error, RunError
 from ..core.version import __version__
-from .console import prepare_channels
+from .console import checked_output, prepare_channels
 
 #: Each verb's module and function. Typer is slow to read them, so it gets only those it needs.
 _VERBS = {
@@ -65,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
     try:
-        with warnings.catch_warnings():
+        with checked_output(), warnings.catch_warnings():
             # A verb may load its diagram several times. A stream's warnings must not pile up.
             once = lru_cache(256)(note)
             warnings.showwarning = lambda message, *_, **__: once(f"warning: {message}")
@@ -75,12 +73,6 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1 if isinstance(error, RunError) else 2)
     except MemoryError:
         note("there is not enough memory for this")
-        sys.exit(1)
-    except OSError as error:
-        # This is how Windows says that the reader of a pipe has gone, as `head` does.
-        if sys.platform != "win32" or error.errno != errno.EINVAL or error.filename:
-            raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
 
 

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import errno
 import io
 import json
 import math
+import os
 import sys
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any, NoReturn, TextIO, cast
 
+from ..app.progress import note
 from ..core.table import Tabular
 from ..core.text import printable
 
@@ -18,6 +23,48 @@ def prepare_channels() -> None:
         if isinstance(channel, io.TextIOWrapper):
             kept = channel.isatty() or channel.encoding.lower().startswith("utf")
             channel.reconfigure(encoding=None if kept else "utf-8", errors="replace")
+
+
+class _Results:
+    """Standard output, which ends the command with its cause if it cannot be written."""
+
+    def __init__(self, channel: TextIO) -> None:
+        self._channel = channel
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._channel, name)
+
+    def write(self, text: str) -> int:
+        try:
+            return self._channel.write(text)
+        except OSError as error:
+            self._stop(error)
+
+    def flush(self) -> None:
+        try:
+            self._channel.flush()
+        except OSError as error:
+            self._stop(error)
+
+    def _stop(self, error: OSError) -> NoReturn:
+        # Python would try again on its way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self._channel.fileno())
+        # The reader of a pipe may leave early, as `head` does. Windows calls that EINVAL.
+        if error.errno == errno.EPIPE or (sys.platform == "win32" and error.errno == errno.EINVAL):
+            sys.exit(1)
+        note(f"standard output: cannot write the results: {error.strerror or error}")
+        sys.exit(2)
+
+
+@contextmanager
+def checked_output() -> Iterator[None]:
+    """Meanwhile, and at the end, a failure to write to standard output is reported."""
+    with redirect_stdout(sys.stdout and cast(TextIO, _Results(sys.stdout))):
+        try:
+            yield
+        finally:
+            if sys.stdout:
+                sys.stdout.flush()
 
 
 def say(text: str = "") -> None:
