@@ -15,6 +15,7 @@ from estiflow import (
     Formula,
     UntilNext,
     Vector,
+    constant_jacobian,
     followed,
     param,
     rehearsing,
@@ -103,17 +104,10 @@ def _count_states(f: Formula) -> int:
 
 @lru_cache(maxsize=256)
 def _only_shifts(f: Formula, states: int, inputs: tuple[int, ...] | None) -> bool:
-    """Whether f's Jacobian is the identity, as far as points of many sizes and both signs tell."""
-    rng = np.random.default_rng(0)
-    for size in np.repeat(10.0 ** np.arange(-3, 4), 4):
-        points, t = size * rng.normal(size=(2, states)), np.array(size)
-        u = None if inputs is None else size * rng.normal(size=inputs)
-        with np.errstate(all="ignore"):
-            one, other = (_evaluate("f", f, x, u, t) for x in points)
-            rounding = 1e-14 * (np.abs(one) + np.abs(other) + np.abs(points).sum(axis=0))
-            if np.any(np.abs(one - other - (points[0] - points[1])) > rounding):
-                return False
-    return True
+    """Whether f is x plus a term that does not depend on x."""
+    u = None if inputs is None else np.zeros(inputs)
+    A = constant_jacobian(lambda *at: _evaluate("f", f, *at), np.zeros(states), u, 0.0)
+    return A is not None and np.allclose(A, np.eye(states), rtol=1e-14, atol=0)
 
 
 @followed

@@ -18,6 +18,7 @@ from .app.tune import Tuning
 from .compiler.batches import batched
 from .compiler.following import followed
 from .compiler.jacobians import jacobian
+from .compiler.linearity import constant_jacobian
 from .compiler.loops import each, scan
 from .core import rotations
 from .core.block import Block, Metric
@@ -77,6 +78,7 @@ __all__ = [
     "Vector",
     "Written",
     "batched",
+    "constant_jacobian",
     "describe_block",
     "each",
     "expm",
