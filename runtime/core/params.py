@@ -13,8 +13,9 @@ from typing import Annotated, Any, Literal, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from .building import is_symbol
 from .errors import BlockError, describe, suggest
-from .formula import Formula, is_symbol
+from .formula import Formula
 from .sizes import Size
 
 #: A scalar, a flat vector or a matrix.

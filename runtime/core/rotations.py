@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .building import refuse_if
 from .errors import BlockError, describe
 
 #: Roll, pitch and yaw: about x, then the fixed y, then the fixed z.
@@ -19,6 +20,8 @@ ROLL_PITCH_YAW = "xyz"
 _SMALL = 1e-5
 #: Nearer than this to gimbal lock, rounding would decide how two angles share their sum.
 _LOCKED = 1e-7
+#: The most that |RᵀR - I| may be. Rounding a rotation to two decimals makes it 0.03 at worst.
+_ORTHOGONAL = 0.05
 
 
 def _vector(value: Any, length: int, what: str = "a vector") -> Any:
@@ -119,6 +122,15 @@ def matrix_to_quat(R: Any) -> Any:
     """The quaternion with w ≥ 0, from the largest row of 4 q qᵀ (Shepperd, 1978)."""
     if np.shape(R) != (3, 3):
         raise BlockError(f"a rotation matrix is 3x3, but this is {describe(np.shape(R))}")
+    refuse_if(
+        np.sum((R.T @ R - np.eye(3)) ** 2) > _ORTHOGONAL**2,
+        "the matrix is no rotation, since its columns are not unit vectors at right angles",
+    )
+    refuse_if(
+        R[0] @ cross(R[1], R[2]) < 0,
+        "the matrix is a reflection, not a rotation, since its determinant is -1; check the sign "
+        "and the order of the axes",
+    )
     trace, axis = np.trace(R), np.stack([R[2, 1] - R[1, 2], R[0, 2] - R[2, 0], R[1, 0] - R[0, 1]])
     rest = R + R.T + (1 - trace) * np.eye(3)
     best, most = np.hstack([1 + trace, axis]), 1 + trace

@@ -14,7 +14,7 @@ EXAMPLES = {
     "quat_exp": Example({}, {"v": V}),
     "quat_log": Example({}, {"q": Q}),
     "rotate": Example({"inverse": True}, {"q": Q, "v": V}),
-    "convert_rotation": Example({"given": "matrix", "to": "euler"}, {"u": (3, 3)}),
+    "convert_rotation": Example({"given": "vector", "to": "euler"}, {"u": V}),
     "attitude_integrator": Example({}, {"rate": V}),
     "angle_rmse": Example({}, {"estimate": V, "truth": V, "scored": ()}),
     "attitude_rmse": Example({"of": "heading"}, {"estimate": Q, "truth": Q, "scored": ()}),

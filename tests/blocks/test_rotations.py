@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 import estiflow
 from estiflow import rotations
-from support import assert_close, probe, run
+from support import ENGINES, assert_close, assert_exports, called_back, probe, run, tool
 
 RNG = np.random.default_rng(0)
 AXES = np.vstack([np.eye(3), -np.eye(3), np.array([[1, -2, 2], [-1, 0, 0.0]]) / [[3], [1]]])
@@ -88,6 +88,49 @@ def test_slopes_at_zero_are_exact():
     assert_close(estiflow.jacobian(rotations.quat_log)(np.eye(4)[0]), 4 * half.T, 0)
     for f in ("quat_to_euler(quat_exp(x))", "quat_log(matrix_to_quat(expm(skew(x))))"):
         assert_close(probe("propagate", {"f": f}, {"x": np.zeros((1, 3))})["A"][0], np.eye(3))
+
+
+FROM_MATRIX = {
+    "convert_rotation": {"given": "matrix"},
+    "expression": {"expression": "matrix_to_quat(u)"},
+}
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("block", FROM_MATRIX)
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        (np.diag([1, 1, -1]), "is a reflection"),
+        (-TURNS[0].as_matrix(), "is a reflection"),
+        (np.zeros((3, 3)), "is no rotation"),
+        (1.1 * TURNS[0].as_matrix(), "is no rotation"),
+        ([[1, 0.1, 0], [0, 1, 0], [0, 0, 1]], "is no rotation"),
+    ],
+)
+def test_a_matrix_that_is_no_rotation_stops_the_run(matrix, cause, block, engine):
+    u = [np.eye(3), np.eye(3), matrix]
+    with pytest.raises(estiflow.RunError, match=f"t = 2.*the matrix {cause}"):
+        estiflow.probe(block, FROM_MATRIX[block], {"u": u}, dt=1, engine=engine)
+
+
+def test_a_reflection_as_a_parameter_is_refused(refusal):
+    text = "blocks: {q: {type: constant, value: 'matrix_to_quat(diag([1, -1, 1]))'}}"
+    assert "d.yaml:1:37: the matrix is a reflection" in refusal(text)
+
+
+@pytest.mark.parametrize("block", FROM_MATRIX)
+def test_rounded_and_missing_matrices_pass_and_compile(block):
+    turns = Rotation.random(500, rng=1)
+    u = np.round(turns.as_matrix(), 2)
+    u[0], u[1, 0, 2] = np.nan, np.nan
+    diagram = estiflow.Diagram(dt=1, inputs={"u": {"shape": [3, 3]}}, outputs={"y": "b"})
+    q = run(diagram.add("b", block, {"u": "u"}, **FROM_MATRIX[block]), {"u": u})["y"]
+    assert np.isnan(q[:2]).all()
+    assert_turns(q[2:], turns[2:], 0.02)
+    assert not called_back(diagram, u=np.eye(3))
+    tool("cc")
+    assert_exports(diagram, {"u": u})
 
 
 def test_bad_input_is_refused():

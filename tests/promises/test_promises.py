@@ -10,6 +10,7 @@ import numpy as np
 import polars
 import pytest
 import scipy.io
+from scipy.spatial.transform import Rotation
 
 import estiflow
 from support import ENGINES, assert_close
@@ -26,6 +27,11 @@ STORED = [
 #: Stored outputs that were wrong from this row on. 0.1.0 filled out a smoother's last stretch with
 #: copies of the last sample, and took them for data; tests/blocks/test_smoothers.py has the truth.
 MENDED = {("0.1.0", "rts_smoother", f"filter.{port}"): 20 for port in "xP"}
+#: These metrics took a step at the first sample from that sample, and now take it from 0, as
+#: python-control does in tests/blocks/test_core_library.py.
+MENDED_METRICS = {
+    ("0.1.0-0044685", f"the_{x}") for x in ("overshoot", "rise_time", "settling_time")
+}
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 #: The first release is enough for the quick tests.
 every_diagram = pytest.mark.parametrize(
@@ -42,6 +48,10 @@ def opened(path):
         runpy.run_path(str(path.with_name("own_blocks.py")))
     graph = path.with_name(stored["graph"]) if "." in stored["graph"] else stored["graph"]
     inputs = {name: np.array(x, dtype=float) for name, x in stored["inputs"].items()}
+    if (path.parent.parent.name, path.stem) == ("0.1.0-0044685", "blocks"):
+        # It was fed noise, which is now refused. These are the rotations that it took that for.
+        angles = stored["outputs"]["the_convert_rotation.y"]
+        inputs["the_convert_rotation_u"] = Rotation.from_euler("xyz", angles).as_matrix()
     steps = len(next(iter(stored["outputs"].values())))
     diagram = estiflow.load(graph, stored["params"], steps=None if inputs else steps)
     return diagram, inputs, steps, stored
@@ -69,7 +79,8 @@ def test_a_stored_diagram_gives_the_same_numbers(path, engine):
         assert_close(result[name][rows], expected[rows])
         assert result.latency[name] == stored["latency"][name]
     for name, expected in stored["metrics"].items():
-        assert_close(result.metrics[name], expected)
+        if (path.parent.parent.name, name) not in MENDED_METRICS:
+            assert_close(result.metrics[name], expected)
 
 
 @every_engine
