@@ -8,7 +8,7 @@ import numpy as np
 
 from estiflow import Array, BlockError, param, rotations
 
-from .metrics import Spanned
+from .metrics import Compared, Spanned
 from .rotations import Quaternion
 from .shapes import alike
 
@@ -32,7 +32,7 @@ class _OfAngle(Spanned):
         return np.degrees(score) if self.degrees else score
 
 
-class AngleRmse(_OfAngle):
+class AngleRmse(_OfAngle, Compared):
     """√mean(e²), where e = estimate - truth in radians, taken the short way round
 
     If `scored` is wired, only the ticks at which it is above 0 count.

@@ -8,7 +8,7 @@ import numpy as np
 
 from estiflow import Array, BlockError, Metric, param, scan
 
-from .shapes import alike, covariance, is_flat, pushed, refusal
+from .shapes import alike, covariance, is_flat, pushed, refusal, size_of
 from .sizes import Measured, Scatter
 
 _Tally = tuple[Array, Array]
@@ -36,7 +36,23 @@ class Spanned(Metric, abstract=True):
         return counts if self.before is None else counts & (tick < self.ticks(self.before))
 
 
-class _Scored(Spanned):
+class Compared(Spanned, abstract=True):
+    """A metric of an estimate and its truth, element by element."""
+
+    unwired: ClassVar = {"truth": "against 0"}
+
+    broadcast: bool = param(False, "Compare one number with each element, with no warning.")
+
+    def first_tick_warning(self, estimate: Array, truth: Array | None = None) -> str | None:
+        if truth is None or self.broadcast or np.size(truth) == np.size(estimate):
+            return None
+        return (
+            f"input 'estimate' {size_of(estimate)}, but 'truth' {size_of(truth)}, so one number is "
+            "compared with each element; if that is meant, write broadcast: true"
+        )
+
+
+class _Scored(Compared):
     def start(self) -> tuple[float, float]:
         return 0.0, 0.0
 
@@ -106,7 +122,7 @@ class MaxError(Mae):
         return np.where(state[1] > 0, state[0], np.nan)
 
 
-class Lag(Spanned):
+class Lag(Compared):
     """The τ, in seconds, with the least mean((estimate(t) - truth(t - τ))²); a lead is negative
 
     It keeps a sum for each whole shift within reach, and a parabola through the best three gives

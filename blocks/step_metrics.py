@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from .shapes import alike
 
 
 class _Integral(Spanned):
+    unwired: ClassVar = {"target": "against 0"}
+
     def start(self) -> tuple[float, ...]:
         return 0.0, 0.0, 0.0, 0.0
 
@@ -64,7 +66,11 @@ def _chosen(test: Any, yes: tuple[Any, ...], no: tuple[Any, ...]) -> list[Any]:
 
 class _OfStep(Spanned):
     target: Array = param(1.0, "Where y is to go. If it is wired, its last change is the step.")
-    initial: Array | None = param(None, "y before the step; unless given, as it was last seen.")
+    initial: Array | None = param(
+        None,
+        "y before the step. Unless given, it is the last sample before the step. With no such "
+        "sample it is 0, or the first sample if the target is 0.",
+    )
 
     def start(self) -> _Response:
         return _Response()
@@ -74,7 +80,9 @@ class _OfStep(Spanned):
 
     def update(self, state: _Response, tick: int, t: Array, y: Array, target: Array) -> _Response:
         y, target = np.broadcast_arrays(*alike(self, y=y, target=target))
-        origin = np.where(state.seen > 0, state.last, y) if self.initial is None else self.initial
+        # With feedthrough the first sample has already moved, so a run starts from rest at 0.
+        before = np.where((state.seen > 0) | (target != 0), state.last, y)
+        origin = before if self.initial is None else self.initial
         fresh: tuple[Any, ...] = (1.0, t, origin, target, t, 0.0, -1.0, -1.0)
         old = _Response(*_chosen((state.begun == 0) | (target != state.target), fresh, state))
         step = old.target - old.origin
@@ -82,6 +90,16 @@ class _OfStep(Spanned):
         going = (*old[:4], t, share, *self._found(old, t, share))
         last = _chosen(~np.isnan(y), (y, 1.0), state[-2:])
         return _Response(*_chosen(self.counts(tick, y + target, t), going, state), *last)
+
+    def first_tick_warning(self, y: Array, target: Array) -> str | None:
+        y, target = alike(self, y=y, target=target)
+        moved = (target != 0) & (np.minimum(abs(y), abs(y - target)) > 0.01 * abs(target))
+        if self.initial is None and self.after <= 0 and np.any(moved):
+            return (
+                "a step at the first sample is measured from 0, but y may not start there; give "
+                "initial, which is 0 if y jumps by feedthrough"
+            )
+        return None
 
     def _crossing(self, old: _Response, t: Array, share: Array, level: Any) -> Any:
         """When the line between the two samples passed the level, from the time of the step."""

@@ -57,6 +57,7 @@ metrics:
   fixed:
     type: mse
     labels: [scale 0, scale 1, scale 2, scale 3, scale 4, scale 5]
+    broadcast: true
     in: ["msfk.candidates[:, 0]", "leg.x[0]"]
   fk_rate: {type: mse, in: ["fk.x[1]", "leg.x[1]"]}
   msfk_rate: {type: mse, in: ["msfk.x[1]", "leg.x[1]"]}

@@ -77,6 +77,7 @@ class Result(Runs):
                 for mean, half in zip(one.mean, one.ci95, strict=True)
             ]
             kind = str(self._document.metrics[name].type.value)
+            kind = " ".join([kind, *self.remarks.get(name, [])])
             tables.setdefault(heads, Cells(heads, [])).rows.append([name, kind, *cells])
         return list(tables.values())
 

@@ -195,6 +195,8 @@ class Metric(Block):
     #: What tuning seeks: the "least" value, the value nearest "zero", the least of a negative
     #: log-"likelihood", which needs no truth; or "never", where neither end is better.
     tuning: ClassVar[str] = "least"
+    #: What the table of scores says after the type, for each optional input that has no wire.
+    unwired: ClassVar[dict[str, str]] = {}
 
     def result(self, state: Any) -> Array:
         raise BlockError("a metric needs a method result(state)")

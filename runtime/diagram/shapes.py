@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..core import limits, noise
+from ..core.block import Metric
 from ..core.building import rehearsal
 from ..core.errors import BlockError, DiagramError, Problem, Shape, describe
 from ..core.params import REQUIRED, is_square
@@ -338,7 +339,10 @@ class Shapes:
 
     def _doubt(self, instance: Instance, call: Call) -> None:
         wires = {port: instance.wires[port] for port in call.reads}
-        if not self.broken.intersection(Port(instance.path, x) for x in instance.declared.outputs):
+        # A metric judges its data, so it waits until there is some.
+        waits = isinstance(call.block, Metric) and _any_in(wires.values(), self._invented)
+        ports = [Port(instance.path, x) for x in instance.declared.outputs]
+        if not waits and self.broken.isdisjoint(ports):
             message = call({port: self._read(wire) for port, wire in wires.items()})
             self._graph.doubts.discard(self._doubts.pop(instance.path, None))
             self._doubts |= {instance.path: instance.problem(message)} if message else {}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.block import Metric
 from ..core.errors import DiagramError, Problem, refuse
 from ..core.events import TIME
 from ..core.params import Array
@@ -179,4 +180,14 @@ class Design:
         steps = next((array.shape[1] for array in arrays.values()), runner.model.steps)
         if steps is None:
             raise refuse(self.root.place, "the run has no length: give duration or steps")
-        return passes.begin(runner, arrays, steps, seed, runs, options)
+        finish = passes.begin(runner, arrays, steps, seed, runs, options)
+        return lambda: replace(finish(), remarks=_remarks(runner.model))
+
+
+def _remarks(model: Model) -> dict[str, list[str]]:
+    metrics = {name: model.graph.instances[path] for name, path in model.graph.metrics.items()}
+    return {
+        name: [text for port, text in one.block.unwired.items() if port not in one.wires]
+        for name, one in metrics.items()
+        if isinstance(one.block, Metric)
+    }

@@ -40,6 +40,8 @@ class Runs(Tabular, Mapping[str, Array]):
     cause: BaseException | None = None
     #: Which block could not be compiled, and why, if that took most of the time.
     slowdown: str = field(default="", kw_only=True)
+    #: What a metric's score assumes for its inputs that have no wire, such as "against 0".
+    remarks: dict[str, list[str]] = field(default_factory=dict, kw_only=True)
     #: Under a solver, the `steps` that it took, those that it `rejected` and its `events`.
     solver: dict[str, Array] = field(default_factory=dict, kw_only=True)
     #: The true times of events, with a row for each run if they differ. `dt` is their mean step.

@@ -1,5 +1,7 @@
 """Sources, switching, tables, logic and step metrics, each alone and against a reference."""
 
+from contextlib import nullcontext
+
 import control
 import numpy as np
 import pytest
@@ -160,6 +162,49 @@ def test_step_metrics_agree_with_python_control(height):
     assert score("itae", after=0.5) == pytest.approx(np.trapezoid(t * error, t))
     with pytest.warns(match="no score"):
         assert np.isnan(score("settling_time", before=1.5))
+
+
+SYSTEMS = {
+    "feedthrough": ([1, 2, 4], [2, 2, 4]),
+    "feedthrough past the target": ([3, 1], [1, 1]),
+    "feedthrough the wrong way": ([-1, 2], [1, 2]),
+    "negative gain": ([-18], [1, 2.4, 9]),
+    "negative gain with feedthrough": ([-1, -2, -8], [2, 2, 4]),
+    "non-minimum phase": ([-2, 3], [1, 1.5, 3]),
+}
+
+
+@pytest.mark.parametrize("when", ["at once", "late, by after", "late, by a wired target"])
+@pytest.mark.parametrize("name", SYSTEMS)
+def test_step_metrics_of_each_kind_of_system(name, when):
+    (numerator, denominator), system = SYSTEMS[name], control.tf(*SYSTEMS[name])
+    info, gain = control.step_info(system, np.arange(15_000) * 1e-3), system.dcgain()
+    at = 0 if when == "at once" else 1
+    diagram = estiflow.Diagram(dt=1e-3, duration=15 + at).add("u", "step", at=at)
+    plant = {"numerator": numerator, "denominator": denominator, "continuous": True}
+    diagram.add("y", "transfer_function", "u", **plant).add("r", "gain", "u", gain=gain)
+    wires, how = (["y", "r"], {}) if "wired" in when else ("y", {"target": gain, "after": at})
+    for metric in ("overshoot", "rise_time", "settling_time"):
+        diagram.add_metric(metric, metric, wires, **how)
+    doubtful = when == "at once" and "feedthrough" in name
+    with pytest.warns(match="measured from 0") if doubtful else nullcontext():
+        found = diagram.run().metrics
+    assert found["overshoot"] == pytest.approx(info["Overshoot"], abs=1e-6)
+    # python-control gives whole samples.
+    assert found["rise_time"] == pytest.approx(info["RiseTime"], abs=1e-3)
+    assert found["settling_time"] == pytest.approx(info["SettlingTime"], abs=1e-3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_step_from_elsewhere_than_0():
+    def overshoot(y, **params):
+        return probe("overshoot", params, {"y": y}).metrics["overshoot"]
+
+    with pytest.warns(match="measured from 0, but y may not start there; give initial"):
+        overshoot([20, 26, 25], target=25)
+    assert overshoot([20, 26, 25], target=25, initial=20) == pytest.approx(20)
+    assert overshoot([5, -1, 0], target=0) == pytest.approx(20)
+    assert overshoot([0, 6, 5], target=5) == pytest.approx(20)
 
 
 A, B, C = np.array([[0, 1], [2, -1]]), np.array([[0], [1]]), np.array([[1, 0]])

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import signal, stats
@@ -63,7 +65,8 @@ def waves(t):
 def test_lag_finds_leads_and_lags_to_a_fraction_of_a_tick():
     t, lags = 0.01 * np.arange(400)[:, None], np.array([0, 0.003, 0.0725, -0.046, 0.1])
     assert lag(waves(t - lags), waves(t + 0 * lags), reach=0.1) == pytest.approx(lags, abs=1e-4)
-    assert lag(waves(t - lags), waves(t[:, 0]), reach=0.1) == pytest.approx(lags, abs=1e-4)
+    found = lag(waves(t - lags), waves(t[:, 0]), reach=0.1, broadcast=True)
+    assert found == pytest.approx(lags, abs=1e-4)
 
 
 def test_lag_is_exact_on_a_ramp():
@@ -197,3 +200,41 @@ def test_refusals_of_lag_and_of_covariances(refused):
     assert "100,000 ticks" in refused("lag", {"reach": 1e9}, {"estimate": 1, "truth": 1})
     assert "must be 2x2" in refused("nis", {}, {"e": np.ones((1, 2)), "S": np.ones((1, 3, 3))})
     assert "it must be a vector" in refused("nll", {}, {"e": np.ones((1, 2, 2)), "S": 1})
+
+
+@pytest.mark.parametrize("name", [*METRICS, "angle_rmse", "iae"])
+def test_the_table_says_when_there_is_no_truth(write, cli, name):
+    text = f"""
+        dt: 1
+        steps: 2
+        blocks:
+          half: {{type: constant, value: 0.5}}
+          one: {{type: constant, value: 1}}
+        metrics:
+          alone: {{type: {name}, in: one}}
+          paired: {{type: {name}, in: [one, half]}}
+    """
+    alone, paired = cli("run", write(text), "--report", "r.html").out.splitlines()[-2:]
+    assert alone.split() == ["alone", name, "against", "0", "1"]
+    assert paired.split() == ["paired", name, "0.25" if name == "mse" else "0.5"]
+    assert Path("r.html").read_text("utf-8").count(f"{name} against 0") == 1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", [*METRICS, "angle_rmse", "lag"])
+def test_one_number_against_a_vector_warns_unless_it_is_meant(name):
+    wave = np.sin(np.arange(200) / 5)
+    pair = np.column_stack([wave, wave])
+    expected = probe(name, {}, {"estimate": pair + 1, "truth": pair}).metrics[name]
+    inputs = {"estimate": pair + 1, "truth": wave}
+    with pytest.warns(match="'estimate' has 2 elements, but 'truth' has 1 .* broadcast: true"):
+        assert_close(estiflow.probe(name, {}, inputs).metrics[name], expected)
+    assert_close(probe(name, {"broadcast": True}, inputs).metrics[name], expected)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_truth_of_unknown_shape_is_not_taken_for_a_scalar():
+    diagram = estiflow.Diagram(dt=1, inputs=["truth"]).add("x", "constant", value=[1, 2])
+    diagram.add_metric("error", "rmse", ["x", "truth"]).check()
+    with pytest.warns(match="one number is compared with each element"):
+        diagram.run({"truth": [1, 2, 3]})
