@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 import math
 import operator
 from collections.abc import Callable
@@ -221,30 +220,29 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "rows": lambda value: np.float64((*np.shape(value), 1)[0]),
     "size": lambda value: np.float64(np.size(value)),
 }
-OPERATORS: dict[type[ast.AST], Callable[..., Any]] = {
-    ast.MatMult: _matmul,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-    ast.Not: _elementwise(np.logical_not, 1),
+PREFIXES: dict[str, Callable[..., Any]] = {
+    "-": operator.neg,
+    "+": operator.pos,
+    "not": _elementwise(np.logical_not, 1),
 }
-OPERATORS |= {
-    node: _elementwise(ufunc, 2)
-    for node, ufunc in {
-        ast.Add: np.add,
-        ast.Sub: np.subtract,
-        ast.Mult: np.multiply,
-        ast.Div: np.divide,
-        ast.FloorDiv: np.floor_divide,
-        ast.Mod: np.mod,
-        ast.Pow: np.power,
-        ast.Lt: np.less,
-        ast.LtE: np.less_equal,
-        ast.Gt: np.greater,
-        ast.GtE: np.greater_equal,
-        ast.Eq: np.equal,
-        ast.NotEq: np.not_equal,
-        ast.And: np.logical_and,
-        ast.Or: np.logical_or,
+OPERATORS: dict[str, Callable[..., Any]] = {"@": _matmul} | {
+    sign: _elementwise(ufunc, 2)
+    for sign, ufunc in {
+        "+": np.add,
+        "-": np.subtract,
+        "*": np.multiply,
+        "/": np.divide,
+        "//": np.floor_divide,
+        "%": np.mod,
+        "**": np.power,
+        "<": np.less,
+        "<=": np.less_equal,
+        ">": np.greater,
+        ">=": np.greater_equal,
+        "==": np.equal,
+        "!=": np.not_equal,
+        "and": np.logical_and,
+        "or": np.logical_or,
     }.items()
 }
 

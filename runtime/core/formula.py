@@ -6,6 +6,7 @@ import ast
 import re
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache, reduce
 from typing import Any
@@ -13,99 +14,143 @@ from typing import Any
 import numpy as np
 
 from . import limits
-from .arithmetic import CONSTANTS, FUNCTIONS, OPERATORS, check_rising, stack, whole_number
+from .arithmetic import CONSTANTS, FUNCTIONS, OPERATORS, PREFIXES, check_rising, stack, whole_number
+from .building import is_symbol
 from .errors import BlockError, describe, suggest
+from .postfix import Term, postfix
 
-_MARK = "__param_"
 #: The dot of MATLAB's `.*`, `./` and `.^`.
 _DOTTED = r"\.(?=[*/^])"
-_SYNTAX = (
-    *OPERATORS,
-    *(ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare, ast.Name, ast.Load),
-    *(ast.List, ast.Tuple, ast.Subscript, ast.Slice),
-)
-
-
 _INSTEAD = {
     "transpose": "; the transpose is .T, as in $A.T",
     "dot": "; the matrix product is @",
 }
 
 
-def _allowed(node: ast.AST) -> bool:
-    match node:
-        case ast.Constant(value=value):
-            return type(value) in (int, float, complex)
-        case ast.Attribute(attr=name):
-            return name == "T"
-        case ast.Call(func=ast.Name(id=name), keywords=keywords):
-            if name.startswith(_MARK) or name in ("x", "u"):
-                name = name.replace(_MARK, "$")
-                raise BlockError(f"{name} is no function; its first element is {name}[0]")
-            if name not in FUNCTIONS:
-                hint = _INSTEAD.get(name) or suggest(name, FUNCTIONS)
-                raise BlockError(f"no function {name!r}{hint}")
-            return not keywords
-    return isinstance(node, _SYNTAX)
-
-
 @lru_cache(maxsize=4096)
-def _parse(text: str) -> tuple[ast.expr, tuple[str, ...]]:
-    """The checked syntax tree, and the names that it reads."""
+def _parse(text: str) -> tuple[str, tuple[Term, ...], tuple[str, ...]]:
+    """The text as it is parsed, its checked terms, and the names that it reads."""
     if len(text) > limits.EXPRESSION_CHARACTERS:
         raise BlockError(f"the expression is over {limits.EXPRESSION_CHARACTERS:,} characters")
-    source = re.sub(r"\$(?=\w)", _MARK, " ".join(text.split()))
-    source = re.sub(_DOTTED, "", source).replace("^", "**")
+    source = re.sub(_DOTTED, "", " ".join(text.partition("#")[0].split())).replace("^", "**")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source, mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        hint = ""
-        if text.count("(") != text.count(")"):
-            hint = "; its brackets do not pair up (inside {...} or [...], put it in quotes)"
-        elif re.search(r"[\w)\]]'", text):
-            hint = "; the transpose is .T, as in $A.T, and outer($b, $b) is b bᵀ for a vector"
-        elif re.search(r"%\s*[^\W\d]", text):
-            hint = "; a comment starts with #, not %"
-        elif re.search(r"[\d.]\s+-?[\d.]|;", text):
-            hint = "; separate numbers with commas, and write a matrix as [[1, 2], [3, 4]]"
-        raise BlockError(f"{text!r} is not a number or an expression{hint}") from None
-    nodes = list(ast.walk(tree))
-    if not all(map(_allowed, nodes)):
-        raise BlockError(f"{text!r} is not arithmetic; a diagram cannot hold Python code")
-    called = {node.func for node in nodes if isinstance(node, ast.Call)}
-    names = (node.id for node in nodes if isinstance(node, ast.Name) and node not in called)
-    return tree, tuple(dict.fromkeys(names))
+        terms = postfix(source)
+    except SyntaxError:
+        raise BlockError(f"{text!r} {_syntax_fault(text, source)}") from None
+    for name in (term.value for term in terms if term.kind == "call"):
+        if name.startswith("$") or name in ("x", "u"):
+            raise BlockError(f"{name} is no function; its first element is {name}[0]")
+        if name not in FUNCTIONS:
+            raise BlockError(
+                f"no function {name!r}{_INSTEAD.get(name) or suggest(name, FUNCTIONS)}"
+            )
+    return source, terms, tuple(dict.fromkeys(x.value for x in terms if x.kind == "name"))
 
 
-_PRODUCTS = ast.Mult, ast.MatMult, ast.Pow
+def _syntax_fault(text: str, source: str) -> str:
+    with (
+        suppress(SyntaxError, ValueError, RecursionError, MemoryError),
+        warnings.catch_warnings(action="ignore"),
+    ):
+        ast.parse(re.sub(r"\$(?=\w)", "_", source), mode="eval")
+        return "is not arithmetic; a diagram cannot hold Python code"
+    hint = ""
+    if text.count("(") != text.count(")"):
+        hint = "; its brackets do not pair up (inside {...} or [...], put it in quotes)"
+    elif re.search(r"[\w)\]]'", text):
+        hint = "; the transpose is .T, as in $A.T, and outer($b, $b) is b bᵀ for a vector"
+    elif re.search(r"%\s*[^\W\d]", text):
+        hint = "; a comment starts with #, not %"
+    elif re.search(r"[\d.]\s+-?[\d.]|;", text):
+        hint = "; separate numbers with commas, and write a matrix as [[1, 2], [3, 4]]"
+    return f"is not a number or an expression{hint}"
+
+
+#: What a term costs for each operand, in products of matrices of that operand's size.
+_MATRIX_WORK = {"@": 0.45, "inv": 1, "pinv": 10, "expm": 10}
 
 
 @dataclass
-class _Account:
-    """What one evaluation has cost, and what it has met that reads otherwise in MATLAB."""
+class _Evaluation:
+    """A stack machine, with its cost so far, and what it has met that MATLAB reads otherwise."""
 
-    work: float = 0
-    #: Empty where the values may be symbols, which cannot be looked at.
+    source: str
+    names: Mapping[str, Any]
+    #: As it was written. Empty where the values may be symbols, which cannot be looked at.
     text: str = ""
+    work: float = 0
     doubts: list[str] = field(default_factory=list)
 
-    def watch(self, node: ast.BinOp, left: Any, right: Any) -> None:
-        if not self.text or np.size(left) < 2 or not isinstance(node.op, _PRODUCTS):
+    def run(self, terms: tuple[Term, ...]) -> Any:
+        values: list[Any] = []
+        makers: list[Term] = []
+        for term in terms:
+            start = len(values) - term.operands
+            for value in values[start:]:
+                if (size := getattr(value, "size", 1)) > 1000:
+                    self.work += size**1.5 * _MATRIX_WORK.get(str(term.value), 0) + 20 * size
+                    if self.work > limits.EXPRESSION_WORK:
+                        raise BlockError("the expression takes too much work")
+            values[start:] = [self._apply(term, values[start:], makers[start:])]
+            makers[start:] = [term]
+        return values[0]
+
+    def _apply(self, term: Term, values: list[Any], makers: list[Term]) -> Any:
+        """The term's value, from its operands' values and the terms that made them."""
+        what = term.value
+        match term.kind:
+            case "number":
+                return np.complex128(what) if isinstance(what, complex) else np.float64(what)
+            case "name":
+                if what not in self.names:
+                    raise BlockError(f"unknown name {what!r}{suggest(what, self.names)}")
+                return self.names[what]
+            case "infix":
+                self._watch(what, makers, *values)
+                if what == "@":
+                    _refuse_a_scalar(makers, *values)
+                return OPERATORS[what](*values)
+            case "prefix":
+                return PREFIXES[what](*values)
+            case "compare":
+                tests = (OPERATORS[sign](*values[i : i + 2]) for i, sign in enumerate(what))
+                return reduce(OPERATORS["and"], tests)
+            case "list":
+                return stack(values)
+            case "transpose":
+                return np.transpose(*values)
+            case "slice":
+                ends = map(whole_number, values)
+                return slice(*(next(ends) if given else None for given in what))
+            case "index":
+                whole, *indices = values
+                index = tuple(x if isinstance(x, slice) else whole_number(x) for x in indices)
+                try:
+                    return np.atleast_1d(whole)[index if len(index) > 1 else index[0]]
+                except IndexError:
+                    where = f"{self.source[term.span]} is outside {describe(np.shape(whole))}"
+                    raise BlockError(f"{where}; indices count from 0", _port(makers[0])) from None
+        try:
+            return FUNCTIONS[what](*values)
+        except TypeError:
+            raise BlockError(f"wrong arguments for {what}()") from None
+
+    def _watch(self, sign: str, makers: list[Term], left: Any, right: Any) -> None:
+        if not self.text or np.size(left) < 2 or sign not in ("*", "@", "**"):
             return
-        if np.ndim(left) == np.ndim(right) == 1 and isinstance(node.right, ast.Attribute):
-            before, name = ast.unparse(node.left), ast.unparse(node.right.value)
-            if "@" not in before and name in re.findall(r"\w+", before):
-                name = name.replace(_MARK, "$")
+        if np.ndim(left) == np.ndim(right) == 1 and makers[1].kind == "transpose":
+            before, name = (self.source[x.span] for x in makers)
+            name = name.removesuffix("T").strip(" .()")
+            if "@" not in before and name in re.findall(r"\$?\w+", before):
                 raise BlockError(
                     f"{name} is flat, so .T leaves it as it is; write outer({name}, {name}) "
                     f"for a matrix, or {name} @ {name} for a number"
                 )
         if re.search(_DOTTED, self.text):
             return
-        if isinstance(node.op, ast.Pow) and "^" in self.text and _is_full(left):
+        if sign == "**" and "^" in self.text and _is_full(left):
             self.doubts.append("^ works on each element; write .^ to say so, or use @ or inv()")
-        alike = isinstance(node.op, ast.Mult) and np.shape(left) == np.shape(right)
+        alike = sign == "*" and np.shape(left) == np.shape(right)
         if alike and (_is_full(left) or _is_full(right)):
             self.doubts.append("* works on each element; write .* to say so, or use @")
 
@@ -116,9 +161,20 @@ def _is_full(value: Any) -> bool:
     return bool(square and np.count_nonzero(value) > np.count_nonzero(np.diag(value)))
 
 
-def is_symbol(value: Any) -> bool:
-    """Whether it is a compiler's array, whose numbers are not known."""
-    return hasattr(value, "passed_on")
+def _port(term: Term) -> str:
+    """The term's name, if it is a name and no parameter's."""
+    return term.value if term.kind == "name" and not term.value.startswith("$") else ""
+
+
+def _refuse_a_scalar(makers: list[Term], left: Any, right: Any) -> None:
+    """With the shape that it should have, to which a signal round a loop may yet grow."""
+    for side, value, size in (
+        (makers[1], right, np.shape(left)[-1:]),
+        (makers[0], left, np.shape(right)[:1]),
+    ):
+        if size and not np.ndim(value) and _port(side):
+            shapes = describe(np.shape(left)), describe(np.shape(right))
+            raise BlockError("cannot multiply {} by {}".format(*shapes), _port(side), size)
 
 
 class Formula:
@@ -129,117 +185,30 @@ class Formula:
 
     def __init__(self, text: str, params: Mapping[str, Any] | None = None) -> None:
         self.text = text
-        self._tree, used = _parse(text)
-        self.names = tuple(name for name in used if not name.startswith(_MARK))
-        self.params = tuple(name.removeprefix(_MARK) for name in used if name.startswith(_MARK))
+        self._source, self._terms, used = _parse(text)
+        self.names = tuple(name for name in used if not name.startswith("$"))
+        self.params = tuple(name[1:] for name in used if name.startswith("$"))
         self.bound = {name: np.float64(value) for name, value in CONSTANTS.items()}
-        self.bound |= {_MARK + name: value for name, value in (params or {}).items()}
+        self.bound |= {f"${name}": value for name, value in (params or {}).items()}
 
     def __call__(self, /, **values: Any) -> Any:
-        return self._value(values, _Account())
+        return _Evaluation(self._source, self.bound | values).run(self._terms)
 
     def constant(self) -> tuple[Any, list[str]]:
         """The value where there are no names, and how it may differ from what was meant."""
-        account = _Account(text="" if any(map(is_symbol, self.bound.values())) else self.text)
-        return self._value({}, account), account.doubts
+        text = "" if any(map(is_symbol, self.bound.values())) else self.text
+        evaluation = _Evaluation(self._source, self.bound, text)
+        return evaluation.run(self._terms), evaluation.doubts
 
     def check_tables(self) -> None:
         """Refuse the points of an `interp` that do not rise, where they read no name."""
-        for node in ast.walk(self._tree):
-            match node:
-                case ast.Call(func=ast.Name(id="interp"), args=[_, points, _]):
-                    if self.bound.keys() >= set(_parse(ast.unparse(points))[1]):
-                        check_rising(_evaluate(points, self.bound, _Account()))
-
-    def _value(self, values: Mapping[str, Any], account: _Account) -> Any:
-        try:
-            return _evaluate(self._tree, {**self.bound, **values}, account)
-        except RecursionError:
-            raise BlockError("the expression is nested too deeply") from None
+        makers: list[Term] = []
+        for term in self._terms:
+            if (term.kind, term.value, term.operands) == ("call", "interp", 3):
+                points = postfix(source := self._source[makers[-2].span])
+                if all(x.value in self.bound for x in points if x.kind == "name"):
+                    check_rising(_Evaluation(source, self.bound).run(points))
+            makers[len(makers) - term.operands :] = [term]
 
     def __repr__(self) -> str:
         return self.text
-
-
-def _matrix_work(node: ast.expr) -> float:
-    """What the node costs for each operand, in products of matrices of that operand's size."""
-    match node:
-        case ast.BinOp(op=ast.MatMult()):
-            return 0.45
-        case ast.Call(func=ast.Name(id="inv" | "pinv" | "expm" as name)):
-            return 1 if name == "inv" else 10
-    return 0
-
-
-def _refuse_a_scalar(node: ast.BinOp, left: Any, right: Any) -> None:
-    """With the shape that it should have, to which a signal round a loop may yet grow."""
-    for side, value, size in (
-        (node.right, right, np.shape(left)[-1:]),
-        (node.left, left, np.shape(right)[:1]),
-    ):
-        if size and not np.ndim(value) and isinstance(side, ast.Name) and _MARK not in side.id:
-            shapes = describe(np.shape(left)), describe(np.shape(right))
-            raise BlockError("cannot multiply {} by {}".format(*shapes), side.id, size)
-
-
-def _evaluate(node: ast.expr, names: Mapping[str, Any], account: _Account) -> Any:
-    def value(child: ast.expr) -> Any:
-        result = _evaluate(child, names, account)
-        if (size := np.size(result)) > 1000:
-            account.work += size**1.5 * _matrix_work(node) + 20 * size
-            if account.work > limits.EXPRESSION_WORK:
-                raise BlockError("the expression takes too much work")
-        return result
-
-    def index(child: ast.expr) -> Any:
-        if isinstance(child, ast.Tuple):
-            return tuple(map(index, child.elts))
-        if isinstance(child, ast.Slice):
-            return slice(*(end and index(end) for end in (child.lower, child.upper, child.step)))
-        return whole_number(value(child))
-
-    match node:
-        case ast.Constant(value=int() | float() as number):
-            return np.float64(number)
-        case ast.Constant(value=complex() as imaginary):
-            return np.complex128(imaginary)
-        case ast.Name(id=name):
-            if name not in names:
-                known = [key.replace(_MARK, "$") for key in names]
-                name = name.replace(_MARK, "$")
-                raise BlockError(f"unknown name {name!r}{suggest(name, known)}")
-            return names[name]
-        case ast.BinOp():
-            left, right = value(node.left), value(node.right)
-            account.watch(node, left, right)
-            if isinstance(node.op, ast.MatMult):
-                _refuse_a_scalar(node, left, right)
-            return OPERATORS[type(node.op)](left, right)
-        case ast.UnaryOp():
-            return OPERATORS[type(node.op)](value(node.operand))
-        case ast.BoolOp():
-            return reduce(OPERATORS[type(node.op)], map(value, node.values))
-        case ast.Compare():
-            sides = [value(side) for side in (node.left, *node.comparators)]
-            tests = (OPERATORS[type(op)](*sides[i : i + 2]) for i, op in enumerate(node.ops))
-            return reduce(OPERATORS[ast.And], tests)
-        case ast.List() | ast.Tuple():
-            return stack([value(item) for item in node.elts])
-        case ast.Attribute():
-            return np.transpose(value(node.value))
-        case ast.Subscript():
-            whole = value(node.value)
-            try:
-                return np.atleast_1d(whole)[index(node.slice)]
-            except IndexError:
-                shown = ast.unparse(node).replace(_MARK, "$")
-                about = node.value.id if isinstance(node.value, ast.Name) else ""
-                message = f"{shown} is outside {describe(np.shape(whole))}; indices count from 0"
-                raise BlockError(message, about) from None
-        case ast.Call(func=ast.Name(id=name)):
-            arguments = [value(argument) for argument in node.args]
-            try:
-                return FUNCTIONS[name](*arguments)
-            except TypeError:
-                raise BlockError(f"wrong arguments for {name}()") from None
-    raise BlockError("a range such as 1:3 can only be an index")

@@ -348,7 +348,7 @@ class Flattener:
                 instance.trails[name] = scope.trail(node)
                 with scope.watching() as reads:
                     values[name] = declared.validate(scope.value(node, declared))
-                instance.fields[name] = Field(node, values[name], reads)
+                instance.fields[name] = Field(node, values[name], self.scopes[0].sources(reads))
             except Unset as unset:
                 instance.awaited.update([unset.name] * unset.outermost)
                 if (declared.default is not REQUIRED and not unset.needed) or name in wired:

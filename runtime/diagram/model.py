@@ -193,7 +193,8 @@ def _build(document: Document, choices: Choices, found: Attempt) -> Model:
     shapes = Shapes(graph, calls, ordered, samples)
     problems += shapes.problems
     length = events or "dt" in timing.settings, steps, runs, timing.uses_steps
-    plain = {name for name, binding in scope.bindings.items() if binding.used} - scope.reads[0]
+    plain = {name for name, binding in scope.bindings.items() if binding.used}
+    plain -= scope.sources(scope.reads[0])
     return Model(document, graph, calls, ordered, shapes, *length, params, plain, scope)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -44,7 +44,7 @@ class Binding:
     used: bool = False
     busy: bool = False
     number: Any = None
-    #: The parameters of the outermost diagram that the number came from.
+    #: The parameters of the outermost diagram that it reads, not counting what those read.
     reads: set[str] = field(default_factory=set)
     kind: str = ""
 
@@ -186,16 +186,43 @@ class Scope:
             return np.float64(self.built_in[name]())
         binding = self._binding(name, place)
         if binding.number is None:
+            self._work_out(binding, name, place)
+        # What an outermost parameter reads in turn is left to `sources`, to keep a chain linear.
+        self.reads[-1] |= set() if self.outermost else binding.reads
+        return binding.number
+
+    def _work_out(self, binding: Binding, name: str, place: Place) -> None:
+        """Each parameter after those that it reads, depth first, with no recursion."""
+        path: list[tuple[Binding, str, Iterator[tuple[str, Place]]]] = []
+
+        def enter(binding: Binding, name: str, place: Place) -> None:
             if binding.busy:
                 raise refuse(place, f"${name} is defined in terms of itself")
             binding.busy = True
-            try:
-                with self.watching() as binding.reads:
-                    binding.number = binding.work_out(name)
-            finally:
+            path.append((binding, name, _mentions(binding.node)))
+
+        try:
+            enter(binding, name, place)
+            while path:
+                binding, name, mentions = path[-1]
+                scope = binding.scope
+                for other, place in mentions:
+                    needed = scope._binding(other, place) if other in scope.bindings else None
+                    if needed and needed.number is None:
+                        enter(needed, other, place)
+                        break
+                else:
+                    with self.watching() as binding.reads:
+                        binding.number = binding.work_out(name)
+                    binding.busy = False
+                    path.pop()
+        finally:
+            for binding, _, _ in path:
                 binding.busy = False
-        self.reads[-1] |= binding.reads
-        return binding.number
+
+    def sources(self, names: Iterable[str]) -> set[str]:
+        """These parameters of the outermost scope, and all that their values came from."""
+        return _reachable(names, lambda name: self.bindings[name].reads)
 
     def _binding(self, name: str, place: Place) -> Binding:
         if name not in self.bindings:
@@ -215,8 +242,9 @@ class Scope:
 
     def _follow(self, node: Node) -> tuple[Scope, Node]:
         """Where a value that is nothing but `$name` leads."""
-        scope = self
-        for _ in range(limits.NESTING):
+        scope, seen = self, set[tuple[Scope, int]]()
+        while (scope, id(node)) not in seen:
+            seen.add((scope, id(node)))
             if node.value is None:
                 raise Unset
             found = _REFERENCE.fullmatch(node.value) if isinstance(node.value, str) else None
@@ -241,7 +269,12 @@ class Rebinding:
             copy = self._copies[scope] = Scope(scope.built_in, scope.outermost)
             copy.doubts, copy.reads = self.doubts, self._reads
             if scope.outermost:
-                self._changed = {k for k, x in scope.bindings.items() if x.node != self._params[k]}
+                readers: dict[str, list[str]] = {name: [] for name in scope.bindings}
+                for name, binding in scope.bindings.items():
+                    for read in binding.reads:
+                        readers[read].append(name)
+                changed = (k for k, x in scope.bindings.items() if x.node != self._params[k])
+                self._changed = _reachable(changed, readers.__getitem__)
             for name, binding in scope.bindings.items():
                 node = self._params[name] if scope.outermost else binding.node
                 copy.bindings[name] = self._binding(binding, node)
@@ -260,12 +293,28 @@ class Rebinding:
         return not met or not self._changed.isdisjoint(reads)
 
 
+def _reachable(names: Iterable[str], following: Callable[[str], Iterable[str]]) -> set[str]:
+    waiting = list(found := set(names))
+    while waiting:
+        new = set(following(waiting.pop())) - found
+        found |= new
+        waiting += new
+    return found
+
+
+def _mentions(node: Node) -> Iterator[tuple[str, Place]]:
+    """Each parameter that a value names, in order, with its place."""
+    if isinstance(node.value, list | dict):
+        for item in node.value if isinstance(node.value, list) else node.value.values():
+            yield from _mentions(item)
+    else:
+        text = (node.value or "").partition("#")[0]
+        yield from ((name, node.place) for name in _REFERENCE.findall(text))
+
+
 def references(node: Node) -> set[str]:
     """The parameters that a value names."""
-    if isinstance(node.value, list | dict):
-        items = node.value if isinstance(node.value, list) else node.value.values()
-        return set().union(*map(references, items))
-    return set(_REFERENCE.findall(node.value or ""))
+    return {name for name, _ in _mentions(node)}
 
 
 def names_subsystem(node: Node) -> bool:
