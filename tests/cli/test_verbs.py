@@ -181,3 +181,10 @@ def test_a_plain_run_imports_no_heavy_library():
     lines = subprocess.run(command, capture_output=True, check=True).stderr.decode().splitlines()
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert imported & {"numpy", "matplotlib", "networkx", "polars", "rich", "scipy"} == {"numpy"}
+
+
+@pytest.mark.quick
+def test_a_missing_argument_is_named(cli):
+    """Some versions of Typer pass None in its place."""
+    outcome = cli("run")
+    assert (outcome.code, "Missing argument" in outcome.err) == (2, True)
