@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.errors import DataError, Error, suggest
 from ..core.events import TIME, time_input
-from ..core.files import check_target, write_file
+from ..core.files import check_target, write_file, write_files
 from ..core.params import Array
 from ..core.table import Cells, Tabular
 from ..diagram.graph import Port
@@ -105,6 +105,5 @@ def export(
         check_target(file, (".c", ".h"), setup.sources)
         if file.exists() and b"by estiflow" not in file.read_bytes():
             raise DataError(f"{file}: estiflow did not write this; choose another folder")
-    for file, text in texts.items():
-        write_file(file, text.encode())
+    write_files({file: text.encode() for file, text in texts.items()})
     return Export(list(texts), difference, verdict, source.footprint)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..core.errors import DataError, Place
-from ..core.files import check_reach, check_target, write_file
+from ..core.files import check_reach, check_target, write_files
 from ..diagram import source
 from ..diagram.document import Document
 from ..diagram.graph import Box
@@ -61,8 +61,7 @@ def import_simulink(
         raise DataError(f"{target.parent}: cannot make the folder: {error.strerror}") from None
     for path in texts:
         check_target(path, (".yaml", ".yml"), map(Path, [model, *scripts]))
-    for path, text in texts.items():
-        write_file(path, text.encode())
+    write_files({path: text.encode() for path, text in texts.items()})
     return imported
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..core.errors import DataError, Error, Place, suggest
-from ..core.files import check_target, write_file
+from ..core.files import check_target, write_files
 from ..core.table import Cells, Tabular, by_column
 from ..diagram import catalog, source
 from ..diagram.listing import listings
@@ -84,6 +84,7 @@ def new(file: File, origin: File | None = None) -> Written:
     if origin:
         text = source.read_text(catalog.find_graph(os.fspath(origin)), Place(os.fspath(origin)))
     lines = [line for line in text.splitlines() if not line.startswith(_MODELINE)]
-    write_file(file.with_name(_SCHEMA), json.dumps(schema(), indent=1).encode())
-    write_file(file, "\n".join([f"{_MODELINE} $schema=./{_SCHEMA}", *lines, ""]).encode())
+    text = "\n".join([f"{_MODELINE} $schema=./{_SCHEMA}", *lines, ""])
+    described = json.dumps(schema(), indent=1)
+    write_files({file: text.encode(), file.with_name(_SCHEMA): described.encode()})
     return Written([file, file.with_name(_SCHEMA)], ["estiflow", "run", str(file)])

@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the earlier one whole."""
+"""Writing a file, or a set of files, so that a failure leaves the earlier ones as they were."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import re
 import shutil
 import stat
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from itertools import combinations
 from pathlib import Path
@@ -41,41 +41,92 @@ def check_reach(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A temporary file that takes the place of `path` once it is complete."""
+def replacing(path: Path, others: Mapping[Path, bytes] = {}) -> Iterator[BinaryIO]:
+    """A temporary file that takes the place of `path` once it is complete.
+
+    `others`, which may be filled meanwhile, are replaced with it: all of them, or none.
+    """
+    staged: list[tuple[Path, Path, Path]] = []
+    with ExitStack() as cleanup:
+        with _staging(path, staged, cleanup) as file:
+            yield file
+        for other, content in others.items():
+            with _staging(other, staged, cleanup) as file:
+                file.write(content)
+        # The first goes last, and in one rename, so it is never absent and needs no backup.
+        with ExitStack() as rollback:
+            for name, temporary, target in reversed(staged):
+                with _wording(name):
+                    if name is not path and target.exists():
+                        backup = target.replace(temporary.with_suffix(".old"))
+                        rollback.callback(_restore, backup, name, target)
+                    elif name is not path:
+                        rollback.callback(_remove, target)
+                    temporary.replace(target)
+            rollback.pop_all()
+        for _, temporary, _ in staged:
+            _remove(temporary.with_suffix(".old"))
+
+
+@contextmanager
+def _staging(
+    path: Path, staged: list[tuple[Path, Path, Path]], cleanup: ExitStack
+) -> Iterator[BinaryIO]:
     check_reach(path)
     _check_name(path)
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".{target.name[:50]}.{os.urandom(4).hex()}.tmp"
-    try:
+    with _wording(path):
         if path.exists() and not path.is_file():
             # A device or a pipe is written to, never replaced.
             with path.open("wb") as file:
                 yield file
             return
+        cleanup.callback(_remove, temporary)
         with temporary.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, temporary)
             yield file
             file.flush()
             os.fsync(file.fileno())
-        temporary.replace(target)
+        staged.append((path, temporary, target))
+
+
+@contextmanager
+def _wording(path: Path, failure: str = "cannot write the file") -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         # Windows lets no one replace a file that a spreadsheet or a viewer has open.
         held = sys.platform == "win32" and isinstance(error, PermissionError) and path.is_file()
         cause = f"{error.strerror or error}{'; close any program that has it open' * held}"
-        raise DataError(f"{path}: cannot write the file: {cause}") from None
-    finally:
-        with suppress(OSError):
-            # Nor does it remove a file that is read-only.
-            temporary.chmod(stat.S_IWRITE)
-        with suppress(OSError):
-            temporary.unlink()
+        raise DataError(f"{path}: {failure}: {cause}") from None
+
+
+def _restore(backup: Path, path: Path, target: Path) -> None:
+    with _wording(path, f"cannot put the earlier file back from {backup.name}"):
+        backup.replace(target)
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        try:
+            path.unlink()
+        except PermissionError:
+            # Windows does not remove a file that is read-only.
+            path.chmod(stat.S_IWRITE)
+            path.unlink()
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """Replace all of them, or none."""
+    for path, content in list(contents.items())[:1]:
+        with replacing(path, {k: x for k, x in contents.items() if k != path}) as file:
+            file.write(content)
 
 
 def write_file(path: Path, content: bytes) -> None:
-    with replacing(path) as file:
-        file.write(content)
+    write_files({path: content})
 
 
 def check_target(path: Path, suffixes: Iterable[str], sources: Iterable[Path | None] = ()) -> None:

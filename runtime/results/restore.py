@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ..core.errors import DataError, Place
-from ..core.files import write_file
+from ..core.files import write_files
 from ..core.version import __version__
 from ..diagram import catalog, source
 from .record import FORMAT, KEY, Stamp, side_file, stamp
@@ -63,12 +63,12 @@ def restore(result: Path, diagram: Path) -> tuple[list[Path], list[str]]:
         raise DataError(f"{diagram}: one of the subsystems has this name; choose another")
     texts = {path: text for path, text in texts.items() if _is_needed(path, text, diagram)}
     texts[diagram] = record.diagram.text
-    for path, text in texts.items():
+    for path in texts:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except (OSError, ValueError) as error:
             raise DataError(f"{path.parent}: cannot make the folder: {error}") from None
-        write_file(path, text.encode(errors="replace"))
+    write_files({path: text.encode(errors="replace") for path, text in texts.items()})
     for doubt in _doubts(record, result):
         warnings.warn(doubt, stacklevel=1)
     return list(texts), _command(record, diagram, params)

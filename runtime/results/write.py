@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..core.errors import DataError
-from ..core.files import check_target, replacing, write_file
+from ..core.files import check_target, replacing
 from ..core.params import Array
 from ..core.text import printable, spreadsheet_safe
 from ..engine.runs import Runs
@@ -62,14 +62,14 @@ def save(origin: Origin, result: Runs, path: Path) -> None:
 def _csv(origin: Origin, result: Runs, path: Path) -> None:
     stored = {k: list(map(spreadsheet_safe, names)) for k, names in result.column_names().items()}
     record, digest = origin.record(result, stored), hashlib.sha256()
-    with replacing(path) as file:
+    beside: dict[Path, bytes] = {}
+    with replacing(path, beside) as file:
         for piece in _csv_pieces(result.as_columns()):
             file.write(piece)
             digest.update(piece)
-        file.flush()
-        # Two files cannot be replaced as one, so the record says which table it is about.
+        # The two may be parted or edited later, so the record says which table it is about.
         record["sha256"] = digest.hexdigest()
-        write_file(side_file(path), (json.dumps(record, indent=1) + "\n").encode())
+        beside[side_file(path)] = (json.dumps(record, indent=1) + "\n").encode()
 
 
 def _csv_pieces(columns: dict[str, Any]) -> Iterator[bytes]:

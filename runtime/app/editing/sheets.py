@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...core.errors import DataError, Error, Place
-from ...core.files import check_reach, write_file
+from ...core.files import check_reach, write_file, write_files
 from ...diagram import catalog, source
 
 LARGEST = 2_000_000
@@ -143,13 +143,14 @@ class Sheets:
         self.watch()
         if any(sheet.conflict for sheet in self.open.values()):
             return
-        for sheet in (x for x in self.open.values() if x.is_dirty):
-            data = None if sheet.text is None else sheet.encoding.encode(sheet.text)
-            if data is None:
+        dirty = [x for x in self.open.values() if x.is_dirty]
+        write_files(
+            data := {x.path: x.encoding.encode(x.text) for x in dirty if x.text is not None}
+        )
+        for sheet in dirty:
+            if sheet.text is None:
                 sheet.path.unlink(missing_ok=True)
-            else:
-                write_file(sheet.path, data)
-            sheet.data, sheet.stored = data, sheet.text
+            sheet.data, sheet.stored = data.get(sheet.path), sheet.text
         self._show({})
 
     def _check(self, sheet: Sheet, text: str) -> None:
