@@ -292,7 +292,10 @@ def _methods(members: dict[str, Any], outputs: list[str]) -> dict[str, tuple[Par
 
 def _read_declaration(cls: type[Block]) -> Declaration:
     members = {name: value for base in reversed(cls.__mro__) for name, value in vars(base).items()}
-    hints = typing.get_type_hints(cls, include_extras=True)
+    try:
+        hints = typing.get_type_hints(cls, include_extras=True)
+    except Exception as error:
+        raise BlockError(f"{type(error).__name__}: {error}") from error
     params = {
         name: dataclasses.replace(value, name=name, annotation=hints.get(name, Array))
         for name, value in members.items()
@@ -334,10 +337,9 @@ def _read_declaration(cls: type[Block]) -> Declaration:
     for name in (name for name, one in params.items() if one.shape and name not in sizes):
         raise BlockError(f'the shape of {name} must name one or two sizes, such as "m n"')
     for (_, name), hint in notes.items():
-        with suppress(Exception):
-            open_ = name in inputs and name not in sizes and not step_port(hint)
-            if open_ and (size := Param(name=name, annotation=hint).size):
-                sizes[name] = dataclasses.replace(size, is_param=name in params)
+        open_ = name in inputs and name not in sizes and not step_port(hint)
+        if open_ and (size := Param(name=name, annotation=hint).size):
+            sizes[name] = dataclasses.replace(size, is_param=name in params)
     return Declaration(params, methods, inputs, outputs, variadic, sizes, steps)
 
 

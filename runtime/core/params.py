@@ -93,16 +93,18 @@ class Param:
         base = type(self.choices[0]) if self.choices else self.type
         if typing.get_origin(base) is Annotated and base.__metadata__[0] in ARRAYS:
             return str(base.__metadata__[0])
-        if np.ndarray in (base, typing.get_origin(base)):
+        if base is np.ndarray or typing.get_origin(base) is np.ndarray:
             return "array"
-        kinds = {int: "integer", bool: "boolean", str: "text", Formula: "formula"}
-        return "texts" if base == list[str] else kinds.get(base, "number")
+        # An annotation may be any object, so it is neither hashed nor asked to compare itself.
+        kinds = {id(int): "integer", id(bool): "boolean", id(str): "text", id(Formula): "formula"}
+        listed = type(base) is types.GenericAlias and base == list[str]
+        return "texts" if listed else kinds.get(id(base), "number")
 
     @property
     def size(self) -> Size | None:
         texts = getattr(self.type, "__metadata__", ())[1:]
         text = self.shape or next((x for x in texts if isinstance(x, str)), "")
-        return Size.read(self.name, text, self.kind, is_param=True)
+        return Size.read(self.name, str(text), self.kind, is_param=True)
 
     @property
     def range(self) -> str:
@@ -123,7 +125,11 @@ class Param:
             value = self._open(value)
         else:
             value = self._array(value, kind) if kind in ARRAYS else self._plain(value, kind)
-        if not all(np.all(_BOUNDS[key][0](value, end)) for key, end in self.bounds.items()):
+        try:
+            within = all(np.all(_BOUNDS[key][0](value, end)) for key, end in self.bounds.items())
+        except TypeError:
+            raise self._error("has bounds, so it and they must be numbers") from None
+        if not within:
             raise self._error(f"must be {self.range}, but is {_show(value)}")
         return value
 
@@ -158,6 +164,11 @@ class Param:
             wanted = error.errors()[0]["msg"].removeprefix("Input should be ").split(",")[0]
             wanted = wanted.replace("valid integer", "whole number").replace("valid ", "")
             raise self._error(f"must be {wanted}, but is {_show(value)}") from None
+        except Exception as error:
+            # The annotation is the user's, and may be no type that Pydantic knows, or have code.
+            raise BlockError(
+                f"{type(error).__name__}: {error}".splitlines()[0], self.name
+            ) from None
 
     def _array(self, value: Any, kind: str) -> Any:
         try:
@@ -165,7 +176,7 @@ class Param:
                 raise self._error("must be real, but has an imaginary part")
             numbers = complex if kind == "roots" else float
             array: Any = value if is_symbol(value) else np.array(value, dtype=numbers)
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, OverflowError):
             raise self._error("must be a number, a vector or a matrix") from None
         if array.ndim > 2 or not (array.size or kind == "roots") or np.isnan(array).any():
             fault = "is empty" if not array.size else "holds nan or has over two dimensions"

@@ -12,7 +12,16 @@ from typing import Any
 
 from ..core import limits
 from ..core.block import ENTRY_KEYS, Block, Metric, declaration, solving
-from ..core.errors import BlockError, DiagramError, Place, Problem, nearest_to_user, refuse, suggest
+from ..core.errors import (
+    BlockError,
+    DiagramError,
+    Error,
+    Place,
+    Problem,
+    nearest_to_user,
+    refuse,
+    suggest,
+)
 from ..core.formula import Formula
 from ..core.params import REQUIRED
 from . import catalog
@@ -113,7 +122,7 @@ class Flattener:
     def _needs(self, above: list[Document], entry: Entry) -> list[Node]:
         """The signals on its required inputs. All count, for an entry with a fault."""
         kind, variadic = str(entry.type.value), None
-        with suppress(Exception):
+        with suppress(Error):
             if cls := self.classes[entry.place.shipped].get(kind):
                 ports, variadic = declaration(cls).inputs, declaration(cls).variadic
             else:
@@ -286,8 +295,8 @@ class Flattener:
     ) -> None:
         try:
             declared = declaration(cls)
-        except Exception as error:
-            raise refuse(entry.type.place, explain(error)) from None
+        except BlockError as error:
+            raise refuse(entry.type.place, str(error)) from None
         box.family, box.outputs = cls.family, list(declared.outputs)
         instance = Instance(box.path, *owner, declared, level.every * box.every)
         given = assign_ports(entry.wiring, declared.inputs, declared.variadic, instance.label)
@@ -311,18 +320,17 @@ class Flattener:
             values = self._values(instance, entry, level.scope, {*box.links, *broken}, sound)
             if values is not None:
                 self.graph.doubts.update(instance.idle(values))
+                dt = None if self.graph.events else self.graph.dt * instance.every
                 try:
-                    dt = None if self.graph.events else self.graph.dt * instance.every
-                    block = cls(dt=dt, **values, **under)
+                    block = _constructed(cls, dt=dt, **values, **under)
                     _check_it_can_move(instance, block)
                     if block.uneven:
                         wire_time(self.graph, instance, block)
-                except Exception as error:
-                    about = getattr(error, "about", "")
-                    if instance.awaited and about not in values:
+                except BlockError as error:
+                    if instance.awaited and error.about not in values:
                         self.graph.unset |= instance.awaited
                     else:
-                        self.problems.append(instance.problem(explain(error), about))
+                        self.problems.append(instance.problem(str(error), error.about))
                 else:
                     instance.block = None if absent or broken else block
                     instance.unwired = block if absent or broken else None
@@ -359,8 +367,8 @@ class Flattener:
                     self.problems.append(instance.problem(f"{unset.name or name} is required"))
             except DiagramError as error:
                 self._report(error, [*instance.trails[name], instance.place])
-            except Exception as error:
-                self.problems.append(instance.problem(explain(error), name))
+            except Error as error:
+                self.problems.append(instance.problem(str(error), name))
             complete &= name in values
         return values if complete else None
 
@@ -433,6 +441,13 @@ class Flattener:
                 if wire := self._output(level, copy, port, hops + 1):
                     stack.wires[f"u{number}"] = wire
         return Wire(Port(path, "y"))
+
+
+def _constructed(cls: type[Block], /, **values: Any) -> Block:
+    try:
+        return cls(**values)
+    except Exception as error:
+        raise BlockError(explain(error), getattr(error, "about", "")) from error
 
 
 def _check_it_can_move(instance: Instance, block: Block) -> None:

@@ -271,7 +271,7 @@ def _symbol(cls: type[Block] | None, block: Block | None, shown: dict[str, str])
     symbol = getattr(cls, "symbol", None)
     if inspect.isfunction(symbol) and block:
         # A block may have a method of this name for a purpose of its own.
-        with suppress(Exception):
+        with suppress(*[] if catalog.is_shipped(type(block)) else [Exception]):
             symbol = symbol(block)
     if not isinstance(symbol, Symbol):
         return None

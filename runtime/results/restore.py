@@ -80,11 +80,12 @@ def _read(path: Path) -> _Record:
         raise DataError(f"{holder}: no such file, so there is no record to start from")
     try:
         keys = json.loads(_stored_text(holder))
-        newer = keys["format"] > FORMAT
     # Each format's reader has its own ways to fail.
     except Exception:
-        raise DataError(f"{holder}: this holds no record; was it written by --out?") from None
-    if newer:
+        keys = None
+    if not (isinstance(keys, dict) and isinstance(keys.get("format"), int | float)):
+        raise DataError(f"{holder}: this holds no record; was it written by --out?")
+    if keys["format"] > FORMAT:
         raise DataError(
             f"{holder}: a release newer than {__version__} wrote this; upgrade estiflow"
         )

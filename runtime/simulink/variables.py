@@ -56,8 +56,8 @@ class Variables:
             data = data if name.endswith(".mat") else _MAT_HEADER + data[8:]
             try:
                 with warnings.catch_warnings(action="ignore"):
-                    found.append(_by_name(container.path, data))
-            except Exception:
+                    found.append(_variables(container.path, data))
+            except Error:
                 self.warnings.append("the model's workspace cannot be read; save it, for --vars")
         return found
 
@@ -73,6 +73,10 @@ def _contents(path: Path) -> str | Mapping[str, Any]:
         if "\0" in (text := decoded(data)):
             raise DataError(f"{path}: this is not the text of a script")
         return text
+    return _variables(path, data)
+
+
+def _variables(path: Path, data: bytes) -> Mapping[str, Any]:
     try:
         return matlab.hdf5_arrays(path) if data.startswith(b"MATLAB 7.3") else _by_name(path, data)
     except Error:

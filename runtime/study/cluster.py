@@ -144,6 +144,9 @@ class Cluster:
         except Exception as error:
             if isinstance(error, OSError | CancelledError) or self._client.status != "running":
                 raise RunError(f"{self._label}: the connection to the scheduler is lost") from None
+            # These are how unpickling fails where estiflow is absent, or is another release.
+            if not isinstance(error, ImportError | RuntimeError | pickle.UnpicklingError):
+                raise
             raise RunError(
                 f"{self._label}: {type(error).__name__}: {error}\n"
                 f"The scheduler and each worker need estiflow {release()}."
