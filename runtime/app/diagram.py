@@ -371,10 +371,11 @@ class Diagram:
     ) -> export.Export:
         """Write C into a folder, or an FMU where the path ends in .fmu or `to` is "fmu".
 
-        `inputs` give the tick, the shapes and the samples to verify on; none are read unless given.
+        `inputs` give the tick, the shapes and the samples to verify on; `{}` reads no recording.
         `tunable` names parameters to leave open on the device.
         """
-        setup, target = self._fed({} if inputs is None else inputs, case), _path(path)
+        inputs = export.own_recording(self._design) if inputs is None else inputs
+        setup, target = self._fed(inputs, case), _path(path)
         to = to or ("fmu" if target and target.suffix == ".fmu" else "c")
         real, open_ = "float" if float else "double", _several(tunable)
         with setup.explaining():

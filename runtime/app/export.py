@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +15,15 @@ from ..core.events import TIME, time_input
 from ..core.files import check_target, write_file, write_files
 from ..core.params import Array
 from ..core.table import Cells, Tabular
+from ..diagram.catalog import is_file
 from ..diagram.graph import Port
 from ..diagram.model import Model
 from ..diagram.source import Node
 from ..engine.design import Design
 from ..engine.runner import Options
 from ..export.footprint import Footprint
-from .setup import Setup
+from ..recordings.feeding import reading_of
+from .setup import Inputs, Setup
 
 _TARGETS = ("c", "fmu")
 
@@ -28,7 +31,7 @@ _TARGETS = ("c", "fmu")
 @dataclass(repr=False)
 class Export(Tabular):
     files: list[Path]
-    #: The largest relative difference from the runtime, and that in words; if it was verified.
+    #: The largest relative difference, and what was compared; if it was verified.
     difference: float | None = None
     verdict: str = ""
     #: The RAM, the stack and the operations that a step takes.
@@ -39,7 +42,8 @@ class Export(Tabular):
 
     def shown(self) -> list[str | Cells]:
         written, taken = f"Wrote {', '.join(map(str, self.files))}", self.footprint
-        return [str(line) for line in (self.verdict, written, taken, taken and taken.bound) if line]
+        parts = self.verdict, written, taken, taken and taken.bound
+        return [line for part in parts if part for line in str(part).split("\n")]
 
 
 def _simulated(design: Design, model: Model, seed: int) -> dict[str, Array]:
@@ -57,6 +61,16 @@ def _simulated(design: Design, model: Model, seed: int) -> dict[str, Array]:
     return inputs | ({TIME: time_input(found.t[None])[0]} if model.graph.events else {})
 
 
+def own_recording(design: Design) -> Inputs:
+    """The one under `data`; but a diagram can be exported where that file is not at hand."""
+    for file in reading_of(design.document, {}).file:
+        if not is_file(file):
+            doubt = "so the diagram alone gives the tick and the shapes"
+            warnings.warn(f"{file}: no such recording, {doubt}", stacklevel=3)
+            return {}
+    return None
+
+
 def export(
     setup: Setup,
     path: Path | None,
@@ -67,7 +81,9 @@ def export(
     seed: int,
     tunable: Sequence[str] = (),
 ) -> Export:
+    from ..export.artefacts import built
     from ..export.c import generate
+    from ..export.fmu import pack
     from ..export.verify import compare
 
     if to not in _TARGETS:
@@ -81,19 +97,19 @@ def export(
         # Optional inputs are included, but for truths and those that stand in for a parameter.
         graph = design.model().graph
         model = design.runner_without_data(also=graph.inputs.keys() - graph.truths).model
-    source = generate(model, name or design.name, real, seed, tunable)
-    difference, verdict = None, ""
-    if verify and design.document.simulates and not setup.arrays:
-        difference, verdict = compare(model, source, _simulated(design, model, seed), seed)
-        verdict = verdict.replace("the recording", "its simulation")
-    elif verify:
-        difference, verdict = compare(model, source, setup.inputs, seed)
+    source = generate(model, name or design.name, real, seed, tunable, fmu=to == "fmu")
+    target, archive, difference, verdict = path or Path(f"{source.name}.fmu"), None, None, ""
     if to == "fmu":
-        from ..export.fmu import pack
-
-        target = path or Path(f"{source.name}.fmu")
         check_target(target, (".fmu",), setup.sources)
-        write_file(target, pack(source))
+        archive = pack(source)
+    if verify:
+        simulates = design.document.simulates and not setup.arrays
+        inputs = _simulated(design, model, seed) if simulates else setup.inputs
+        origin = "its simulation" if simulates else "the recording"
+        with built(source, archive) as artefact:
+            difference, verdict = compare(model, source, artefact, inputs, origin, seed)
+    if archive:
+        write_file(target, archive)
         return Export([target], difference, verdict, source.footprint)
     folder = path or Path(source.name)
     try:

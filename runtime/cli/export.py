@@ -24,7 +24,8 @@ def command(
     ] = None,
     single: Annotated[bool, Option("--float", help="Compute in float, not double.")] = False,
     verify: Annotated[
-        bool, Option("--verify", help="Compile the C, and compare it with the runtime.")
+        bool,
+        Option("--verify", help="Run the C or the FMU, and compare it with the Python engine."),
     ] = False,
     tunable: Annotated[
         list[str] | None,

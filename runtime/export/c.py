@@ -16,10 +16,11 @@ from ..diagram.model import Model
 from ..engine.lower import Lowered, lower
 from ..engine.scheduler import make_schedule
 from ..engine.tracing import flat
-from .footprint import Footprint, stack_size, struct_size
+from .footprint import Footprint, bounds, stack_size, struct_size
 from .loops import needs_unrolling
 from .names import Names, comment, string
 from .setters import Setters, Tunable, arguments, setters
+from .start_time import ANY_START, Starts, from_start
 from .step import Step
 from .tunable import opened
 
@@ -55,6 +56,9 @@ class Source:
     #: Each step is given its time, as `t` among the inputs.
     events: bool = False
     tunables: Sequence[Tunable] = ()
+    #: For an FMU, any member of the state for the start time, and the times that are allowed.
+    start: str = ""
+    starts: Starts = ANY_START
 
 
 _DT = "/* The seconds from one step to the next. */\n#define {}_DT {}\n\n"
@@ -91,12 +95,20 @@ static void multiply(REAL *c, const REAL *a, long a_down, long a_along,
 
 
 def generate(
-    model: Model, name: str, real: str = "double", seed: int = 0, tunable: Sequence[str] = ()
+    model: Model,
+    name: str,
+    real: str = "double",
+    seed: int = 0,
+    tunable: Sequence[str] = (),
+    *,
+    fmu: bool = False,
 ) -> Source:
     """The C for a complete model's outputs. Its metrics are left out."""
     model = replace(model, graph=replace(model.graph, metrics={}))
     open_ = opened(model, list(dict.fromkeys(tunable))) if tunable else None
-    schedule = make_schedule(open_.model if open_ else model)
+    stepped = open_.model if open_ else model
+    stepped, starts = from_start(stepped) if fmu else (stepped, ANY_START)
+    schedule = make_schedule(stepped)
     if not schedule.recorded:
         raise refuse(
             model.document.place, "there is nothing to export; list signals under 'outputs'"
@@ -194,11 +206,11 @@ def generate(
     held = ("double", sum(one.value.size for one in tuning.tunables))
     ram = struct_size([held if k == "tunable" and open_ else (x, n or 1) for x, k, n, _ in members])
     most = round(lowered.program.work(lowered.live, most=True))
-    footprint = Footprint(
-        ram, stack_size(text), most, _solver_bound(model, lowered), lowered.operations
-    )
+    bound = "\n".join([*bounds(lowered), _solver_bound(model, lowered)]).strip()
+    footprint = Footprint(ram, stack_size(text), most, bound, lowered.operations)
     source = Source(name, title, schedule.dt, real, inputs, outputs, texts, footprint)
-    return replace(source, events=events, tunables=tuning.tunables)
+    start = step.state.started.name if step.state.started else ""
+    return replace(source, events=events, tunables=tuning.tunables, start=start, starts=starts)
 
 
 def _mapped(model: Model, field: Field) -> list[str]:

@@ -16,7 +16,7 @@ from ..core.errors import Error, count
 from ..core.text import printable
 from .binaries import folders
 from .c import Field, Source, fill
-from .toolchain import compiler
+from .toolchain import Compiler, compiler
 
 
 def pack(source: Source) -> bytes:
@@ -37,6 +37,9 @@ def pack(source: Source) -> bytes:
         "real": source.real,
         "guid": guid,
         "events": int(source.events),
+        "start": f"m->now.state.{source.start} = " * bool(source.start),
+        "grid": f"{source.starts.grid:.15g}",
+        "latest": f"{source.starts.most:g}",
         "input_count": sum(len(field.elements) for field in source.inputs),
         "variable_count": len(places),
         "parameter_count": len(wanted),
@@ -60,6 +63,10 @@ def pack(source: Source) -> bytes:
     return content.getvalue()
 
 
+def library(found: Compiler, name: str, texts: dict[str, str]) -> tuple[str, bytes]:
+    return found.library(texts, name, "FMI2_OVERRIDE_FUNCTION_PREFIX")
+
+
 def _binary(name: str, texts: dict[str, str]) -> dict[str, bytes]:
     try:
         found = compiler()
@@ -67,9 +74,9 @@ def _binary(name: str, texts: dict[str, str]) -> dict[str, bytes]:
         cause = str(error)
     else:
         if found.system:
-            file, library = found.library(texts, name, "FMI2_OVERRIDE_FUNCTION_PREFIX")
-            if places := folders(library, found.system):
-                return {f"binaries/{place}/{file}": library for place in places}
+            file, binary = library(found, name, texts)
+            if places := folders(binary, found.system):
+                return {f"binaries/{place}/{file}": binary for place in places}
         cause = f"FMI has no name for {found.target}, which {found.command[0]} builds for"
     warnings.warn(f"the FMU has sources, but no binary; {cause}", stacklevel=3)
     return {}

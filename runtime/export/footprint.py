@@ -4,8 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
+
+from ..compiler.kernels import Loop
+from ..compiler.program import Program
+from ..engine.lower import Lowered
+from ..engine.tracing import flat
 
 _BYTES = {"float": 4, "int": 4, "uint32_t": 4, "long": 4, "double": 8, "int64_t": 8}
 #: Saved registers, the arguments of a call, and what a function of libm takes in its turn.
@@ -19,18 +25,54 @@ class Footprint(NamedTuple):
     stack: int
     #: Arithmetic operations and calls of libm, where every block runs and no loop ends early.
     operations: int
-    #: What bounds them, where a solver chooses its own steps.
+    #: Which block sets the usual count, and which block and loop set the worst.
     bound: str = ""
     #: The same count if each loop that ends when it is done takes ten rounds.
     usual: int = 0
 
     def __str__(self) -> str:
-        looping = not self.bound and 0 < 10 * self.usual < self.operations
+        looping = 0 < self.usual < self.operations
         usual = f", and about {self.usual:,} unless a loop runs long" * looping
         return (
             f"RAM: {self.ram:,} bytes; stack: about {self.stack:,} bytes; "
             f"operations: at most {self.operations:,} for each step{usual}"
         )
+
+
+def bounds(lowered: Lowered) -> list[str]:
+    """What sets the usual count of operations, and the worst."""
+    program, left = lowered.program, set(lowered.live)
+    nodes: dict[str, list[int]] = {}
+    for one in lowered.traced:
+        left -= (own := left & program.live([*flat(one.made), *one.faults]))
+        nodes.setdefault(f"{one.task.instance.label} at {one.task.instance.place}", []).extend(own)
+    if not any(map(program.work, nodes.values())):
+        return []
+
+    def share(most: bool) -> tuple[str, str]:
+        work = {owner: program.work(own, most) for owner, own in nodes.items()}
+        owner, total = max(work, key=work.__getitem__), program.work(lowered.live, most)
+        return owner, f"{round(total):,} operations, {work[owner] / total:.0%} of them in {owner}"
+
+    (_, usual), (owner, worst) = share(most=False), share(most=True)
+    if usual == worst:
+        return [f"If every block runs: {usual}"]
+    loops = " and, inside that, ".join(
+        f"a loop takes its limit of {x:,} rounds" for x in _limits(program, nodes[owner])
+    )
+    return [
+        f"Usual: {usual}, counting ten rounds for a loop that ends when it is done",
+        f"Worst: {worst}" + (loops and f", if {loops}"),
+    ]
+
+
+def _limits(program: Program, nodes: Iterable[int]) -> list[int]:
+    """Down the dearest nest of loops, the most rounds of each that may end early."""
+    loops: list[Loop] = [program.args[x][0] for x in nodes if program.ops[x] == "loop"]
+    loop = max(loops, key=lambda x: x.most - x.work, default=None)
+    if loop is None or loop.most == loop.work:
+        return []
+    return [loop.count] * (loop.going is not None) + _limits(program, loop.inner)
 
 
 def struct_size(members: list[tuple[str, int]]) -> int:

@@ -43,6 +43,7 @@ class StateStruct:
         own = (x for name, members in _HIDDEN.items() if name in schedule.inputs for x in members)
         self._names, self._addresses, self._wide = Names("tick", "work", *own), lowered.memory, wide
         self._rings: dict[int, Member] = {}
+        self.started: Member | None = None
         for path, instance, _ in schedule.holders():
             leaves, form, owner = lowered.states[path], schedule.states[path].form, instance.path
             fields = getattr(form.join(leaves), "_fields", range(len(leaves)))
@@ -66,6 +67,14 @@ class StateStruct:
             about = "what rounding left out of the slow sums"
             self.members.append(Member(self._names.new("carries"), len(sums), about, {}))
             self.carries = {cell: self.members[-1].at(n) for n, cell in enumerate(sums)}
+
+    def start(self) -> Member:
+        """An FMU's start time, which is a member only if the step reads it."""
+        if not self.started:
+            about = "the importer's start time, in seconds"
+            self.started = Member(self._names.new("start"), None, about, {}, wide=True)
+            self.members.append(self.started)
+        return self.started
 
     def _add(self, wanted: str, about: str, array: Any) -> None:
         plain = {}

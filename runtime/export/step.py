@@ -17,6 +17,7 @@ from .bulk import Bulk
 from .expressions import SCRATCH, Code, literal
 from .loops import linear_loops
 from .names import comment, shortened
+from .start_time import START
 from .state import StateStruct
 
 #: The ticks between two shifts of a running sum back to zero.
@@ -136,6 +137,10 @@ class Step(Bulk):
         tests += [f"{since} % {clock.period} == 0"] * (clock.period > 1)
         with self.block(f"if ({' && '.join(tests)})"):
             yield
+
+    def _count(self, node: int) -> str:
+        is_start = self.program.args[node] == START
+        return self.state.start().at(0) if is_start else super()._count(node)
 
     def _kind(self, cell: int) -> str:
         return "double" if self.is_wide(cell) else self.real

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import takewhile
@@ -33,6 +33,8 @@ _SYSTEMS = {
     "linux": "linux(?!-android)",
 }
 _LIBRARY_SUFFIXES = {"windows": ".dll", "darwin": ".dylib"}
+#: From its arguments and its standard input, what a program prints.
+Executable = Callable[[Sequence[str], bytes], bytes]
 
 
 @dataclass(frozen=True)
@@ -53,16 +55,20 @@ class Compiler:
         with self._built(files, name, macro, shared=True) as path:
             return name, path.read_bytes()
 
-    def run(self, files: Mapping[str, str], arguments: Sequence[str], given: bytes) -> bytes:
-        # Windows needs the suffix, and no other system minds it.
-        with self._built(files, "program.exe", "_CRT_SECURE_NO_WARNINGS", shared=False) as path:
+    @contextmanager
+    def executable(self, files: Mapping[str, str | bytes], what: str) -> Iterator[Executable]:
+        def run(arguments: Sequence[str], given: bytes) -> bytes:
             try:
-                return _output(_call([str(path), *arguments], path.parent, given), "the C")
+                return _output(_call([str(path), *arguments], path.parent, given), what)
             except OSError as error:
                 raise Error(
                     f"the program that {self.command[0]} built for {self.target} cannot run here "
                     f"({error.strerror}); name a compiler for this machine in the variable CC"
                 ) from None
+
+        # Windows needs the suffix, and no other system minds it.
+        with self._built(files, "program.exe", "_CRT_SECURE_NO_WARNINGS", shared=False) as path:
+            yield run
 
     def _options(self, name: str, macro: str, shared: bool) -> tuple[list[str], list[str]]:
         """Those that a build cannot do without, and those to give if the compiler takes them."""
@@ -73,7 +79,7 @@ class Compiler:
             return [f"/D{macro}", *["/LD"] * shared, f"/Fe{name}"], [*_MICROSOFT_FLAGS, *clang]
         wanted = [*(_LIBRARY_FLAGS if shared else FLAGS), unfused]
         if self.system != "windows":
-            wanted += [*["-fPIC"] * shared, "-lm"]
+            wanted += ["-fPIC" if shared else "-ldl", "-lm"]
         elif "msvc" in self.target:
             wanted += ["-Wl,/Brepro"]
         else:
@@ -83,7 +89,7 @@ class Compiler:
 
     @contextmanager
     def _built(
-        self, files: Mapping[str, str], name: str, macro: str, shared: bool
+        self, files: Mapping[str, str | bytes], name: str, macro: str, shared: bool
     ) -> Iterator[Path]:
         needed, wanted = self._options(name, macro, shared)
         units = [file for file in files if file.endswith(".c")]
@@ -95,7 +101,7 @@ class Compiler:
                 return _call([*self.command, *units, *flags, *needed], folder)
 
             for file, text in files.items():
-                write_file(folder / file, text.encode())
+                write_file(folder / file, text.encode() if isinstance(text, str) else text)
             done = build(units, wanted)
             if done.returncode:
                 write_file(folder / "_trial.c", b"int main(void) { return 0; }\n")
@@ -132,11 +138,6 @@ def compiler() -> Compiler:
         return Compiler(command, "windows-msvc", microsoft=True)
     triple = re.fullmatch(rb"\s*([\w.]+-[\w.-]+)\s*", done.stdout)
     return Compiler(command, triple[1].decode() if triple else sys.platform)
-
-
-def run_program(files: Mapping[str, str], arguments: Sequence[str], given: bytes) -> bytes:
-    """What the program that is built from these files prints, with `given` as its input."""
-    return compiler().run(files, arguments, given)
 
 
 def _command(text: str) -> tuple[str, ...]:

@@ -230,3 +230,52 @@ def test_a_recording_gives_the_tick_the_shapes_and_the_samples_to_verify_on(cli,
     assert code == 0 and "2 steps of the recording" in out
     header = Path("c/d.h").read_text()
     assert "u[2]" in header and "0.25" in header
+
+
+RIG = """
+    inputs: [u]
+    data: {file: log.csv, map: {u: [a, b]}}
+    blocks: {r: {type: function, function: sqrt, in: u}}
+    outputs: {y: r}
+"""
+
+
+def test_the_diagrams_own_data_is_used_unless_other_inputs_are_given(cli, write):
+    write("t,a,b\n0,1,4\n0.25,9,16\n0.5,1,1\n", "rig/log.csv")
+    code, out, _ = cli("export", path := write(RIG, "rig/d.yaml"), "--verify")
+    assert code == 0 and "3 steps of the recording" in out
+    assert re.search(r"DT 0.25\n.*u\[2\]", Path("d/d.h").read_text(), re.DOTALL)
+    assert "3 steps of the recording" in estiflow.load(path).export(verify=True).verdict
+    other = write("t,a,b\n0,1,4\n0.5,9,16\n", "other.csv")
+    assert "2 steps of the recording" in cli("export", path, "--verify", "--data", other).out
+    estiflow.load(path, dt=2).export(inputs={})
+    assert "u[2]" not in Path("d/d.h").read_text()
+
+
+def test_a_diagram_is_exported_with_a_warning_where_its_data_is_absent(cli, write):
+    code, _, err = cli("export", write(RIG), "--dt", 1)
+    assert code == 0 and "log.csv: no such recording" in err
+
+
+class Halving(estiflow.Block):
+    def output(self, u):
+        while u > 1:
+            u = u / 2
+        return u
+
+
+def test_the_usual_and_the_worst_operations_each_name_their_block(cli, write):
+    text = """
+        dt: 1
+        inputs: [u]
+        blocks:
+          long: {type: fir, taps: %s, in: u}
+          half: {type: halving, in: long}
+        outputs: {y: half}
+    """
+    usual, worst = cli("export", write(text % [*range(2, 202)])).out.splitlines()[-2:]
+    found = re.match(r"Usual: (\d+) operations, \d+% of them in block 'long' at d.yaml:4:3", usual)
+    # The filter has 200 products and 199 sums, which are more than ten rounds of the loop.
+    assert 399 < int(found[1]) < 2 * 399
+    assert re.match(r"Worst: \d{2,3},000,\d{3} operations, 100% of them in block 'half'", worst)
+    assert worst.endswith("if a loop takes its limit of 10,000,000 rounds")

@@ -28,7 +28,7 @@ for word in words:
 name = next((word[3:] for word in words if word[:3] == "/Fe"), "") or words[words.index("-o") + 1]
 if {header!r} and {{"-shared", "/LD"}} & set(words):
     sys.exit(not open(name, "wb").write({header!r}))
-kept = [word for word in words if word.endswith(".c") or word == "-shared"]
+kept = [word for word in words if re.fullmatch(r".*[.]c|-shared|-DFMI2.*", word)]
 sys.exit(subprocess.call([{cc!r}, *kept, "-fPIC", "-lm", "-o", name]))
 """
 
@@ -97,8 +97,8 @@ def test_cc_keeps_its_backslashes_and_spaces(stand_in, export, name, as_cc, firs
 )
 def test_compilers_for_windows_get_their_own_options(stand_in, export, name, target, refused):
     builds = stand_in(name, target, refused, pe(0x8664))
-    outcome = export("--verify", "--to", "fmu")
-    assert (outcome.code, outcome.err) == (0, "")
+    for outcome in (export("--verify"), export("--to", "fmu")):
+        assert (outcome.code, outcome.err) == (0, "")
     assert len(builds()) == 2, "no option was refused"
     assert binaries() == ["binaries/win64/d.dll"]
 
@@ -114,7 +114,7 @@ def test_cl_is_found_without_cc(stand_in, export, monkeypatch):
 def test_an_option_that_any_other_compiler_refuses_is_left_out(stand_in, export):
     builds = stand_in("odd", refused="-fPIC|-lm|-pedantic|-dumpmachine")
     assert export("--verify", "--to", "fmu").code == 0
-    assert "-O2" in builds()[-1]
+    assert "-O2" in [words for words in builds() if "-shared" in words][-1]
     assert len(binaries()) == 1
 
 
