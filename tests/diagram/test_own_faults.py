@@ -3,6 +3,7 @@
 import pytest
 
 import estiflow
+from estiflow.core.block import DEFINED
 from estiflow.diagram import flatten
 from estiflow.diagram.values import Scope
 
@@ -19,31 +20,26 @@ def test_our_own_bug_in_loading_is_not_blamed_on_the_diagram(load, monkeypatch, 
         load(GAIN % "gain").check()
 
 
-class FailsInSetup(estiflow.Block):
-    gain: float = estiflow.param()
-
-    def setup(self):
-        self.inverse = 1 / (self.gain - 2)
-
-    def output(self, u):
-        return u
-
-
-class OddlyTyped(estiflow.Block):
-    gain: type("Odd", (), {}) = estiflow.param()
-
-    def output(self, u):
-        return u
-
-
-class OddlyBounded(FailsInSetup):
-    gain: float = estiflow.param(ge="0")
-
-
 @pytest.mark.parametrize(
-    ("kind", "words"),
-    [("fails_in_setup", "ZeroDivisionError"), ("oddly_typed", "Odd"), ("oddly_bounded", "bounds")],
+    ("kind", "bounds", "words"),
+    [
+        (float, {}, "ZeroDivisionError"),
+        (type("Odd", (), {}), {}, "Odd"),
+        (float, {"ge": "0"}, "bounds"),
+    ],
 )
-def test_a_fault_in_a_users_block_is_worded(refusal, kind, words):
-    message = refusal(GAIN % kind)
+def test_a_fault_in_a_users_block_is_worded(refusal, kind, bounds, words):
+    class Misdeclared(estiflow.Block):
+        gain: kind = estiflow.param(**bounds)
+
+        def setup(self):
+            self.inverse = 1 / (self.gain - 2)
+
+        def output(self, u):
+            return u
+
+    try:
+        message = refusal(GAIN % "misdeclared")
+    finally:
+        del DEFINED["misdeclared"]
     assert message.startswith("d.yaml:1:") and words in message

@@ -69,7 +69,8 @@ def test_a_24_state_ukf_fits_64_kb_of_flash_and_takes_what_export_says(single):
     diagram = estiflow.Diagram(dt=1, params=params, inputs=["z"], outputs={"x": "ukf.x"})
     model = {"f": "$A @ x + 0.1 * sin(x)", "h": "$C @ x", "x0": np.zeros(24)}
     diagram.add("ukf", "ukf", "z", Q=0.1, R=1, **model)
-    said = diagram.export(".", name="nav", float=single, verify=True).footprint
+    samples = {"z": rng.normal(size=(200, 8))}
+    said = diagram.export(".", samples, name="nav", float=single, verify=True).footprint
     Path("board.c").write_text("""
         #include "nav.h"
         nav_state state; nav_inputs in; nav_outputs out;
