@@ -124,6 +124,10 @@ class _Parser:
             if self._next != closer and not self._take(","):
                 raise SyntaxError
         self._take(closer)
+        last = self.terms[-1] if (kind, items) == ("index", 1) else None
+        if last and last.kind == "list" and self._tokens[0].string[last.span.start] == "(":
+            # As in Python, x[(0, 1)] is x[0, 1].
+            items = self.terms.pop().operands
         self._emit(kind, value, items + (kind == "index"), first)
 
     def _subscript(self) -> _Rule:

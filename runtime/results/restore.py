@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ..core.errors import DataError, Place
-from ..core.files import write_file
+from ..core.files import write_files
 from ..core.version import __version__
 from ..diagram import catalog, source
 from .record import FORMAT, KEY, Stamp, side_file, stamp
@@ -63,12 +63,12 @@ def restore(result: Path, diagram: Path) -> tuple[list[Path], list[str]]:
         raise DataError(f"{diagram}: one of the subsystems has this name; choose another")
     texts = {path: text for path, text in texts.items() if _is_needed(path, text, diagram)}
     texts[diagram] = record.diagram.text
-    for path, text in texts.items():
+    for path in texts:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
         except (OSError, ValueError) as error:
             raise DataError(f"{path.parent}: cannot make the folder: {error}") from None
-        write_file(path, text.encode(errors="replace"))
+    write_files({path: text.encode(errors="replace") for path, text in texts.items()})
     for doubt in _doubts(record, result):
         warnings.warn(doubt, stacklevel=1)
     return list(texts), _command(record, diagram, params)
@@ -80,11 +80,12 @@ def _read(path: Path) -> _Record:
         raise DataError(f"{holder}: no such file, so there is no record to start from")
     try:
         keys = json.loads(_stored_text(holder))
-        newer = keys["format"] > FORMAT
     # Each format's reader has its own ways to fail.
     except Exception:
-        raise DataError(f"{holder}: this holds no record; was it written by --out?") from None
-    if newer:
+        keys = None
+    if not (isinstance(keys, dict) and isinstance(keys.get("format"), int | float)):
+        raise DataError(f"{holder}: this holds no record; was it written by --out?")
+    if keys["format"] > FORMAT:
         raise DataError(
             f"{holder}: a release newer than {__version__} wrote this; upgrade estiflow"
         )
