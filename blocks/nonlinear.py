@@ -19,6 +19,7 @@ from estiflow import (
     followed,
     param,
     rehearsing,
+    runge_kutta,
     scan,
 )
 
@@ -185,11 +186,7 @@ class Transition(Block, abstract=True):
 
     def runge_kutta(self, x: Array, u: Array | None, t: Array, dt: Any, i: Any, step: Any) -> Any:
         """From the time t + i step to one step later."""
-        k1 = self._f(x, u, t + i * step, dt)
-        k2 = self._f(x + step / 2 * k1, u, t + (i + 0.5) * step, dt)
-        k3 = self._f(x + step / 2 * k2, u, t + (i + 0.5) * step, dt)
-        k4 = self._f(x + step * k3, u, t + (i + 1) * step, dt)
-        return x + step / 6 * (k1 + 2 * (k2 + k3) + k4)
+        return runge_kutta(lambda share, x: self._f(x, u, t + (i + share) * step, dt), x, step)[0]
 
     def _needed(self, dt: Any) -> Any:
         # A step that rounding has put just past a whole number of them takes no more.

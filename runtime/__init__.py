@@ -4,6 +4,7 @@ from .app.cases import Cases
 from .app.check import Check
 from .app.diagram import Diagram, load
 from .app.export import Export
+from .app.function import Function
 from .app.importing import Imported, import_simulink
 from .app.inspect import InspectedColumn, Inspection, inspect
 from .app.library import Listing, Written, describe_block, list_blocks, list_graphs, new
@@ -16,7 +17,7 @@ from .app.sweep import Sweep, SweepPoint
 from .app.thresholds import Thresholds
 from .app.tune import Tuning
 from .compiler.batches import batched
-from .compiler.callees import followed
+from .compiler.following import followed
 from .compiler.jacobians import jacobian
 from .compiler.linearity import constant_jacobian
 from .compiler.loops import each, scan
@@ -29,6 +30,7 @@ from .core.exponential import expm
 from .core.formula import Formula
 from .core.noise import Random
 from .core.params import Array, Covariance, Matrix, Roots, Vector, param
+from .core.runge_kutta import runge_kutta
 from .core.symbols import Symbol
 from .core.version import __version__ as __version__
 from .diagram.schema import schema
@@ -52,6 +54,7 @@ __all__ = [
     "Estimate",
     "Export",
     "Formula",
+    "Function",
     "Imported",
     "InspectedColumn",
     "Inspection",
@@ -95,6 +98,7 @@ __all__ = [
     "read",
     "rehearsing",
     "rotations",
+    "runge_kutta",
     "scan",
     "schema",
 ]

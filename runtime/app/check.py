@@ -12,6 +12,7 @@ from ..engine import passes
 from ..engine.design import Design
 from ..engine.lower import Lowered
 from ..engine.runner import Runner
+from ..engine.varying import classified
 
 
 class Check(Tabular):
@@ -67,6 +68,20 @@ class Check(Tabular):
         groups = (group for lowered in self._lowered for group in lowered.callbacks)
         return {back.task.instance.path: back.reason for group in groups for back in group}
 
+    @cached_property
+    def structural(self) -> dict[str, str]:
+        """Why a new value of each such parameter builds the program again. The others are open."""
+        return {name: why for name, (is_open, why) in self._parameters.items() if not is_open}
+
+    @cached_property
+    def open(self) -> dict[str, str]:
+        """The parameters that can be inputs of the program, with why any needs the host."""
+        return {name: why for name, (is_open, why) in self._parameters.items() if is_open}
+
+    @cached_property
+    def _parameters(self) -> dict[str, tuple[bool, str]]:
+        return classified(self._runner, self._model.steps or limits.TICKS) if self._runner else {}
+
     @property
     def operations(self) -> int | None:
         """In one tick of the native engine."""
@@ -81,6 +96,9 @@ class Check(Tabular):
             return [f"Shapes will be checked once it has {self.awaits}."]
         called, latency = self.call_backs, self.latency
         rows = [[k, describe(shape), count(latency[k], "tick")] for k, shape in self.shapes.items()]
+        kinds = [[k, "open, on the host" if why else "open", why] for k, why in self.open.items()]
+        kinds += [[name, "structural", why] for name, why in self.structural.items()]
+        parameters: list[str | Cells] = ["", Cells(["parameter", "is", "because"], kinds)]
         backs = f"{count(len(called), 'block')} called back" if called else "no call-backs"
         table: list[str | Cells] = ["", Cells(["output", "shape", "latency"], rows)]
         return [
@@ -88,4 +106,5 @@ class Check(Tabular):
             "",
             f"Native engine: {count(self.operations, 'operation')} in a tick, {backs}.",
             *(f"  {path}: {reason}" for path, reason in called.items()),
+            *parameters * bool(kinds),
         ]

@@ -25,6 +25,7 @@ from . import export, stream, sweep, thresholds, tune
 from .cases import Cases, Targets, run_cases
 from .check import Check
 from .control import from_control
+from .function import Function
 from .library import import_blocks
 from .linear import LinearModel
 from .progress import progress_bar
@@ -147,7 +148,7 @@ class Diagram:
         return self
 
     def with_params(self, params: Mapping[str, Any]) -> Diagram:
-        """A copy with these values over its own. Only the blocks that they reach are redone."""
+        """A copy with these values over its own. Copies share one compiled program."""
         design, tables = with_tables(self._design.variant(params=_nodes(params)))
         others = [*self._setup.others, *tables]
         return diagram_from(replace(self._setup, design=design, others=others))
@@ -233,6 +234,19 @@ class Diagram:
         ):
             found = setup.design.run(arrays, origin.seed, range(times), case, options)
             return result_of(found, origin, several=batch or runs is not None)
+
+    def function(
+        self,
+        params: str | Sequence[str],
+        inputs: Inputs = None,
+        *,
+        output: str | None = None,
+        seed: int = 0,
+        case: str | None = None,
+        engine: str = "native",
+    ) -> Function:
+        """One output or metric of a run, as a function of these parameters, compiled once."""
+        return Function(self._fed(inputs, case), _several(params), output, _seed(seed), engine)
 
     def run_cases(
         self,
@@ -381,9 +395,17 @@ class Diagram:
         with setup.explaining():
             return export.export(setup, target, to, name, real, verify, _seed(seed), open_)
 
-    def start(self, *, seed: int = 0, case: str | None = None, engine: str = "native") -> Live:
-        """A fresh run that takes one sample at a time."""
-        return start(self._design.variant(case=case) if case else self._design, engine, _seed(seed))
+    def start(
+        self,
+        *,
+        seed: int = 0,
+        case: str | None = None,
+        engine: str = "native",
+        tunable: str | Sequence[str] | None = None,
+    ) -> Live:
+        """A fresh run that takes one sample at a time. `set` changes what is `tunable`."""
+        design = self._design.variant(case=case) if case else self._design
+        return start(design, engine, _seed(seed), _several(tunable))
 
     def stream(
         self,

@@ -7,6 +7,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -47,8 +48,13 @@ class Sweep(Tabular):
     title: str
     points: list[SweepPoint]
     _grid: dict[str, list[str]]
-    _rows: list[tidy.Row]
     _document: Document
+
+    @cached_property
+    def _rows(self) -> list[tidy.Row]:
+        settings = itertools.cycle(itertools.product(*self._grid.values()))
+        pairs = zip(self.points, settings, strict=False)
+        return [row for point, texts in pairs for row in tidy.rows_of(point.case, texts, point)]
 
     @property
     def _table(self) -> tuple[list[str], list[tidy.Row]]:
@@ -151,27 +157,28 @@ def sweep(
     if (size := len(design.cases) * math.prod(map(len, grid.values()))) > MOST_POINTS:
         raise Error(f"the sweep has {size:,} points; the most is {MOST_POINTS:,}")
 
-    settings = list(itertools.product(design.cases, itertools.product(*grid.values())))
-    points = [
-        Point(case, {name: grid[name][text] for name, text in zip(grid, texts, strict=True)})
-        for case, texts in settings
-    ]
+    nodes = itertools.product(design.cases, itertools.product(*(x.values() for x in grid.values())))
+    points = [Point(case, dict(zip(grid, values, strict=True))) for case, values in nodes]
     works, outcomes = [], {}
     for name, member in members.items():
         own = member.design.variant(params=firsts)
         job = pack(own, member.arrays, points, seed, engine, setup.blocks)
         works.append(Points(job, points, (out.parent if out else Path()) if resume else None))
         outcomes[name] = _run(works[-1], cluster, name or design.title, progress)
-        for one in outcomes[name]:
-            one.metrics = {k: one.metrics[k] for k in metrics or one.metrics if k in one.metrics}
-    found = Sweep(design.title, [], {name: list(x) for name, x in grid.items()}, [], document)
-    for place, (case, texts) in enumerate(settings):
+        for one in outcomes[name] if metrics else ():
+            one.metrics = {k: one.metrics[k] for k in metrics if k in one.metrics}
+    found = Sweep(design.title, [], {name: list(x) for name, x in grid.items()}, document)
+    shown = (
+        [x if (number := as_number(x)) is None else number for x in texts]
+        for texts in grid.values()
+    )
+    for place, (case, values) in enumerate(
+        itertools.product(design.cases, itertools.product(*shown))
+    ):
         each = {name: x[place] for name, x in outcomes.items() if name}
         one = mean_outcome(each) if each else outcomes[""][place]
-        values = (text if (number := as_number(text)) is None else number for text in texts)
         params = dict(zip(grid, values, strict=True))
         found.points.append(SweepPoint(**vars(one), case=case, params=params, recordings=each))
-        found._rows += tidy.rows_of(case, texts, one)
     if any(one.metrics for one in found.points):
         if out:
             found.save(out)

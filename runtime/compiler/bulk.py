@@ -52,9 +52,7 @@ class Bulk(Operations):
         self.scratch_size += room
 
     def constant_space(self, nodes: Nodes) -> Space:
-        pointer = self._table(self.program.values(nodes))
-        self.sources.update(enumerate(nodes.tolist(), len(self.constants) - len(nodes)))
-        return pointer
+        return self._table(self.program.values(nodes))
 
     def _table(self, values: Any) -> str:
         self.constants += [0.0] * (-len(self.constants) % 8)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import dis
+import operator
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Hashable
-from functools import partial, wraps
+from functools import partial
 from itertools import pairwise
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,6 @@ _CHANGE_THE_FIRST = {"builtins.next", "numpy.fill_diagonal", "numpy.copyto", "nu
 #: These give an array of no dimensions, where other functions would give a scalar.
 _MAKE_ARRAYS = {f"numpy.{x}" for x in "where array asarray copy zeros ones full".split()}
 _current = threading.local()
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class Attempt(Paths):
@@ -63,18 +63,8 @@ class Attempt(Paths):
             _current.attempt, self.program.changing = outer
 
 
-def followed(function: _Function) -> _Function:
-    """Marks a function that loops or raises on a signal, in code that is not followed anyway.
-
-    The shipped blocks are such code, since they are traced faster as they stand.
-    """
-
-    @wraps(function)
-    def either(*args: Any, **kwargs: Any) -> Any:
-        tracing = getattr(_current, "attempt", None)
-        return (_followed(cast(FunctionType, function)) if tracing else function)(*args, **kwargs)
-
-    return cast(_Function, either)
+def is_following(program: Program) -> bool:
+    return getattr(getattr(_current, "attempt", None), "program", None) is program
 
 
 def current() -> Attempt:
@@ -90,6 +80,15 @@ def callee(function: Any) -> Any:
     attempt.lasting.calling(function, name)
     if changes_its_object(function):
         updating(owner)
+    if type(owner) in (list, tuple, dict) and function.__name__ in (
+        "index",
+        "count",
+        "remove",
+        "get",
+    ):
+        return partial(attempt.hooks.searching, function)
+    if function is operator.is_ or function is operator.is_not:
+        return partial(attempt.hooks.identical, wanted=function is operator.is_)
     if function is np.ndarray.__new__:
         return partial(subclasses.allocated, callee, attempt.program)
     if name == "estiflow.core.exponential.expm":
@@ -115,7 +114,7 @@ def callee(function: Any) -> Any:
         if isinstance(function, MethodType):
             return partial(callee(function.__func__), owner)
         if isinstance(function, FunctionType):
-            return _followed(function)
+            return rewritten_call(function)
         if type(function) is type and _is_followed(function.__new__):
             return partial(_construct, function)
         if isinstance(method := getattr(type(function), "__call__", None), FunctionType):  # noqa: B004
@@ -138,7 +137,7 @@ def _is_plain(function: Any, owner: Any) -> bool:
     return made or isinstance(owner, str | tuple | float | int)
 
 
-def _followed(function: FunctionType) -> Callable[..., Any]:
+def rewritten_call(function: FunctionType) -> Callable[..., Any]:
     from .rewriting import rewritten
 
     attempt = current()
@@ -182,7 +181,7 @@ def _asks_identity_or_type(code: CodeType) -> bool:
     return (
         bool({"isinstance", "type"} & {*code.co_names})
         or any(step.opname == "MATCH_CLASS" for step in steps)
-        or any(b.opname == "IS_OP" and isinstance(a.argval, bool) for a, b in pairwise(steps))
+        or any(b.opname == "IS_OP" and a.argval is not None for a, b in pairwise(steps))
         or any(_asks_identity_or_type(x) for x in code.co_consts if isinstance(x, CodeType))
     )
 
@@ -192,11 +191,13 @@ def _with_own_globals(function: FunctionType) -> FunctionType:
     code, shared = function.__code__, function.__globals__
     if _asks_identity_or_type(code):
         raise Untraceable(
-            f"{code.co_name}, whose source is not at hand, asks what type a value has"
+            f"{code.co_name}, whose source is not at hand, asks for a type or an identity"
         )
     names = {name: _stand_in(shared[name]) for name in code.co_names if name in shared}
     names = (
-        {x.__name__: callee(x) for x in (float, int, min, max) if code.co_names} | shared | names
+        {x.__name__: callee(x) for x in (float, int, min, max, print) if code.co_names}
+        | shared
+        | names
     )
     twin = FunctionType(code, names, None, function.__defaults__, function.__closure__)
     twin.__kwdefaults__ = function.__kwdefaults__

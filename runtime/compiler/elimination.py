@@ -119,7 +119,7 @@ def _solve(a: Any, b: Any) -> Any:
         stack = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
         return each(_solve, *(np.broadcast_to(x, stack + x.shape[-2:]) for x in (a, b)))
     n = len(a)
-    if a.is_constant and n > _MOST_UNROLLED:
+    if a.is_fixed and n > _MOST_UNROLLED and (a.is_constant or not b.is_fixed):
         return np.linalg.inv(settle(a)) @ b
     rows, _ = _eliminate(a, b)
     if not _is_small(a):

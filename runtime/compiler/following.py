@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from functools import wraps
+from types import FunctionType
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from . import hooks, signs
-from .callees import Attempt
+from .callees import Attempt, callee, is_following, rewritten_call
 from .failures import is_compiler_bug
 from .paths import Unjoinable
 from .program import Program, TooBig, Untraceable
+from .symbolic import hoisted
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def follow(program: Program, body: Callable[[Callable[[Any], Any]], Any]) -> Any:
@@ -50,3 +55,34 @@ def follow(program: Program, body: Callable[[Callable[[Any], Any]], Any]) -> Any
         raise Untraceable("it changes an array that a loop may have given two names")
     signs.check(program, nodes)
     return result
+
+
+def follow_one_path(program: Program, body: Callable[[Callable[[Any], Any]], Any]) -> Any:
+    """As `follow`, for code whose every branch the program itself decides, such as a `setup`."""
+    return Attempt(program, None, hooks).run(lambda _: body(callee))
+
+
+def followed(function: _Function) -> _Function:
+    """Marks a function that loops or raises on a signal, in code that is not followed anyway.
+
+    The shipped blocks are such code, since they are traced faster as they stand.
+    """
+
+    def traced(program: Program, *args: Any, **kwargs: Any) -> Any:
+        def body(_: Any = None) -> Any:
+            return rewritten_call(cast(FunctionType, function))(*args, **kwargs)
+
+        if is_following(program):
+            return body()
+        return (
+            Attempt(program, set(), hooks).run(body)
+            if program.decide
+            else function(*args, **kwargs)
+        )
+
+    @wraps(function)
+    def either(*args: Any, **kwargs: Any) -> Any:
+        program = Program.tracing()
+        return hoisted(traced, program, *args, **kwargs) if program else function(*args, **kwargs)
+
+    return cast(_Function, either)

@@ -17,8 +17,8 @@ from .callees import callee, current, updating
 from .paths import MaybeUnbound, Unjoinable, is_number, rebuilt
 from .program import Untraceable
 from .rounds import Span, go_round
-from .scalars import Scalar, choose, has_type, is_scalar, typed, types_of
-from .symbolic import Symbolic, fail, lift, own, program_of, whole
+from .scalars import Scalar, choose, has_type, is_item, is_scalar, typed, types_of
+from .symbolic import Symbolic, fail, lift, own, program_of, settle, whole
 
 _SHORTEST_ROLLED = 16
 #: The site that is opened if a row that a signal picked from a list has to be the row itself.
@@ -45,6 +45,15 @@ def loaded(value: Any) -> Any:
     return value
 
 
+def formatted(value: Any) -> Any:
+    """A signal's text can only be for an error. A parameter's may be for anything."""
+    if isinstance(value, Symbolic) and value.is_fixed:
+        if not value.is_constant and current().program.guard == current().program.one:
+            raise Untraceable("it needs a parameter's number, to show it as text")
+        return settle(value)
+    return value
+
+
 def identical(a: Any, b: Any, wanted: bool) -> Any:
     """`a is b`, or else `a is not b`."""
     if a is b or a is None or b is None:
@@ -60,6 +69,41 @@ def identical(a: Any, b: Any, wanted: bool) -> Any:
         if current().is_linked(one):
             raise Untraceable("it asks which array a loop has left in a variable")
     return not wanted
+
+
+def contains(item: Any, items: Any, wanted: bool) -> Any:
+    """`item in items`, or else `item not in items`."""
+    if (
+        is_scalar(item)
+        and isinstance(items, list | tuple | dict | set | frozenset)
+        and program_of([item, list(items)])
+    ):
+        numbers = (x for x in items if is_scalar(x))
+        found = reduce(np.logical_or, (is_item(item, x) for x in numbers), np.False_)
+        return typed(lift(current().program, found == wanted), bool)
+    return (item in items) == wanted
+
+
+def searching(method: Any, item: Any, *rest: Any) -> Any:
+    """`index`, `count` or `remove` of a list, or `get` of a dict, for an item that is a signal."""
+    items, name = method.__self__, method.__name__
+    if not (is_scalar(item) and program_of([item, list(items)])) or (rest and name != "get"):
+        return method(item, *rest)
+    matches = (is_scalar(x) and is_item(item, x) for x in items)
+    if name == "count":
+        return typed(whole(lift(current().program, list(matches)).sum()), int)
+    place = next((n for n, match in enumerate(matches) if match), None)
+    if name in ("get", "__getitem__") and place is not None:
+        return items[list(items)[place]]
+    if place is None and name != "get":
+        raise raising(KeyError if isinstance(items, dict) else ValueError)
+    return (
+        next(iter(rest), None)
+        if place is None
+        else place
+        if name == "index"
+        else items.__delitem__(place)
+    )
 
 
 class _Pattern(type):
@@ -156,6 +200,8 @@ class Items:
             return np.concatenate([x if x.ndim > 1 else x.reshape(-1, 1) for x in parts], -1)
         if owner is np.r_ or owner is np.c_:
             return fresh(owner[index])
+        if program and type(owner) is dict:
+            return loaded(searching(owner.__getitem__, index))
         if not program or not isinstance(owner, np.ndarray | list | tuple):
             return loaded(owner[index])
         if isinstance(index, Symbolic) and index.is_constant and not index.ndim:
@@ -166,6 +212,11 @@ class Items:
 
     def __setitem__(self, index: Any, value: Any) -> None:
         updating(self._owner, True)
+        whole_numbers = isinstance(self._owner, np.ndarray) and self._owner.dtype.kind in "iub"
+        if whole_numbers and isinstance(value, Symbolic) and not value.is_constant:
+            raise Untraceable(
+                f"it puts a signal into an array of {self._owner.dtype}, not of floats"
+            )
         self._owner[index] = value
 
     def __delitem__(self, index: Any) -> None:

@@ -88,14 +88,6 @@ class Emitted(NamedTuple):
     constants: NDArray[np.float64]
     #: The numbers, in each lane, that its scratch memory must have room for.
     scratch: int
-    #: The places of the constants that are nodes, and those nodes.
-    sources: NDArray[np.int64]
-
-    def constants_of(self, program: Program) -> NDArray[np.float64]:
-        """For a program that differs only in its values."""
-        constants = self.constants.copy()
-        constants[self.sources[:, 0]] = program.values(self.sources[:, 1])
-        return constants
 
 
 @building()
@@ -104,8 +96,7 @@ def emit(program: Program, tick: Tick, memory: Memory, variant: Variant) -> Emit
     parts = {"entry": loop.entry, "body": loop.lines, "declarations": list(loop.declarations)}
     texts = {name: "\n".join(lines) for name, lines in parts.items()}
     text = _FUNCTION.format(**texts, stack=Frame.STACK, scratch=Frame.SCRATCH)
-    sources = np.array(list(loop.sources.items()), np.int64).reshape(-1, 2)
-    return Emitted(text, np.array([*loop.constants, 0.0]), loop.scratch_size, sources)
+    return Emitted(text, np.array([*loop.constants, 0.0]), loop.scratch_size)
 
 
 class _Loop(Registers):

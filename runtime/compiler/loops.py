@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core import exponential
 from . import arrays
 from .kernels import Local, Loop, Nodes
 from .paths import Writes, root_of
@@ -109,11 +110,7 @@ def repeat(
 ) -> Any:
     """The last value of `value, going = step(value)`, which is done while `going` is true."""
     if (program := program_of([first, going])) is None:
-        for _ in range(most if going else 0):
-            first, again = step(first)
-            if not again:
-                break
-        return first
+        return exponential.repeat(step, first, most, going)
 
     def once(_: Symbolic, carry: list[Any]) -> tuple[list[Any], list[Any]]:
         value, again = step(_like(first, carry[1:]))

@@ -29,8 +29,6 @@ class Operations(Writer, Emitter):
         Emitter.__init__(self)
         self.program, self.memory = program, memory
         self.constants: list[float] = []
-        #: The node behind each of the constants that has one.
-        self.sources: dict[int, int] = {}
         #: The numbers, in each lane, that `%scratch` must have room for before those of kernels.
         self.scratch_size = 0
         #: For each input column, the row of each lane and the position in it.
@@ -82,7 +80,6 @@ class Operations(Writer, Emitter):
         if value in (0, 1) or not math.isfinite(value):
             return self.literal(value)
         pointer = self.element("%constants", len(self.constants), "double")
-        self.sources[len(self.constants)] = node
         self.constants.append(value)
         return self.spread("double", self.do(f"load double, ptr {pointer}, !invariant.load !0"))
 

@@ -6,9 +6,8 @@ import enum
 import math
 import threading
 from array import array
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple, SupportsFloat
@@ -34,6 +33,7 @@ CALLS = {
 }
 _BEYOND_NUMPY: dict[str, Any] = {"select": np.where}
 _BEYOND_NUMPY |= {x: np.vectorize(getattr(math, x), [float]) for x in ("erf", "erfc")}
+FEW = 24
 _current = threading.local()
 COMMUTATIVE = frozenset({"add", "multiply", "equal", "logical_and", "logical_or"})
 
@@ -143,7 +143,7 @@ class Program:
         #: Whether work on large arrays may stay whole, and whether it does wherever it can.
         self.kernels, self.eager = kernels, False
         #: Fewer elements than this are always unrolled. Code that must be short lowers it.
-        self.few = 24
+        self.few = FEW
         #: Whether noise is made by series, which suit vector lanes, or by the C library.
         self.series = series
         #: Whether the node is the same in every run, since it depends on time alone.
@@ -162,11 +162,21 @@ class Program:
         self._kinds, self._values = bytearray(), array("d")
         self._kernels = array("q")
         self._known: dict[Hashable, int] = {}
-        self._lifted: dict[bytes, tuple[Nodes, list[int]]] = {}
+        self._lifted: dict[bytes, Nodes] = {}
         #: The arrays that the method being traced has had copied to lie side by side.
         self.copied: set[Hashable] = set()
-        #: Each constant, or list of them, that was asked for since this was last emptied.
-        self.met: list[Any] = []
+        #: With open parameters: the program of `derive`, and its node for each cell that it fills.
+        self.outer: Program | None = None
+        self.hoisted: dict[int, int] = {}
+        self._cells_for: dict[int, int] = {}
+        #: Given a node of `derive`, these say which way a branch on it goes, and any constant that
+        #: may stand for it.
+        self.specialise: Callable[[int], bool] | None = None
+        self.is_structural: Callable[[int], float | None] | None = None
+        #: And this gives its value for the present parameters, if a guard may fix it at that.
+        self.present: Callable[[int], Any] | None = None
+        #: How often a symbol was needed as a whole number of Python's, such as a length.
+        self.counts_needed = 0
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
         #: Whether the path being traced is taken; the conditions under which the method raises;
         #: and what answers when it branches on a node.
@@ -191,17 +201,6 @@ class Program:
         """How many nodes it has, other than cells and entries."""
         return len(self._known)
 
-    def copy(self) -> Program:
-        other = copy(self)
-        vars(other).update({name: copy(value) for name, value in vars(self).items()})
-        return other
-
-    def revalue(self, values: Mapping[int, float]) -> None:
-        """Change some constants, and the starts of some cells. No more can then be traced."""
-        for node, value in values.items():
-            self.args[node], self._values[node] = (value,), value
-        self._known.clear()
-
     @staticmethod
     def tracing() -> Program | None:
         """The program for which this thread is tracing a function."""
@@ -210,6 +209,15 @@ class Program:
     @contextmanager
     def being_traced(self) -> Iterator[None]:
         outer, _current.program = self.tracing(), self
+        try:
+            yield
+        finally:
+            _current.program = outer
+
+    @staticmethod
+    @contextmanager
+    def untraced() -> Iterator[None]:
+        outer, _current.program = Program.tracing(), None
         try:
             yield
         finally:
@@ -307,8 +315,7 @@ class Program:
         return node
 
     def constant(self, value: float) -> int:
-        self.met.append(node := self._intern("constant", (float(value),), value != value))
-        return node
+        return self._intern("constant", (float(value),), value != value)
 
     def cell(self, start: float = 0.0, gappy: bool = False) -> int:
         return self._add("cell", (float(start),), gappy)
@@ -322,10 +329,34 @@ class Program:
         if (key := flat.tobytes()) not in self._lifted:
             bits, places = np.unique(flat.view(np.int64), return_inverse=True)
             distinct = list(map(self.constant, bits.view(float).tolist()))
-            self._lifted[key] = np.array(distinct, np.int64)[places], distinct
-        nodes, distinct = self._lifted[key]
-        self.met.append(distinct)
-        return nodes.reshape(np.shape(values)).copy()
+            self._lifted[key] = np.array(distinct, np.int64)[places]
+        return self._lifted[key].reshape(np.shape(values)).copy()
+
+    def cell_for(self, node: int) -> int:
+        """What stands here for a node of the outer program."""
+        assert self.outer is not None
+        if node not in self._cells_for:
+            value = self.outer.value(node)
+            value = self.is_structural(node) if value is None and self.is_structural else value
+            if value is None:
+                self.hoisted[own := self.cell(0.0, bool(self.outer.gappy[node]))] = node
+            self._cells_for[node] = own if value is None else self.constant(value)
+        return self._cells_for[node]
+
+    def outside(self, node: int) -> int:
+        """The node of the outer program for a constant or a hoisted cell."""
+        assert self.outer is not None
+        return (
+            self.hoisted[node] if node in self.hoisted else self.outer.constant(self.args[node][0])
+        )
+
+    def are_fixed(self, nodes: Any) -> Any:
+        """Whether each is the same at every tick: a constant, or a hoisted cell."""
+        kinds = self.kinds(nodes)
+        if not self.hoisted or not (kinds == Kind.CELL).any():
+            return kinds == Kind.CONSTANT
+        hoisted = [x in self.hoisted for x in np.ravel(nodes).tolist()]
+        return (kinds == Kind.CONSTANT) | np.reshape(hoisted, np.shape(nodes))
 
     def cells(self, start: Any, gappy: Any = False) -> Any:
         values = np.ravel(start).astype(float)
@@ -339,8 +370,8 @@ class Program:
     def cycle(self, count: int, length: int) -> int:
         return self._intern("cycle", (count, length))
 
-    def input(self, column: int) -> int:
-        return self._intern("input", (column,), True)
+    def input(self, column: int, gappy: bool = True) -> int:
+        return self._intern("input", (column,), gappy)
 
     def count(self, period: int, offset: int) -> int:
         return self._intern("count", (period, offset))
@@ -363,7 +394,7 @@ class Program:
         fixed = [self.ops[arg] == "constant" for arg in args]
         # A constant goes last, so that the order does not depend on its value.
         if op in COMMUTATIVE and (fixed[0], args[0]) > (fixed[1], args[1]):
-            args = args[::-1]
+            args, fixed = args[::-1], fixed[::-1]
         if all(fixed):
             values = [self.args[arg][0] for arg in args]
             with np.errstate(all="ignore"):
@@ -375,8 +406,11 @@ class Program:
         loose = self._fold_zeros(op, args) if op in _LINEAR and (self.exact or any(fixed)) else None
         if loose is not None and not self.exact:
             return loose
-        self.spend(loose is None)
-        node = self._intern(op, args, self._may_be_missing(op, args))
+        if self.outer and all(x or arg in self.hoisted for x, arg in zip(fixed, args, strict=True)):
+            node = self.cell_for(self.outer.apply(op, *map(self.outside, args)))
+        else:
+            self.spend(loose is None)
+            node = self._intern(op, args, self._may_be_missing(op, args))
         if loose is not None:
             self.folded[node] = loose
         return node
@@ -514,6 +548,8 @@ class Program:
         op = self.ops[node]
         if op == "constant":
             return math.isfinite(self.args[node][0])
+        if node in self.hoisted:
+            return False
         return op in LOGICAL or (op in ("cell", "count", "cycle", "draw") and not self.gappy[node])
 
 

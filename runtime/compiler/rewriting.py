@@ -224,6 +224,11 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Name(self, node: Any) -> Any:
         return _hook("loaded", node) if isinstance(node.ctx, ast.Load) else node
 
+    def visit_FormattedValue(self, node: Any) -> Any:
+        self.generic_visit(node)
+        node.value = _hook("formatted", node.value)
+        return node
+
     def visit_Nonlocal(self, node: Any) -> Any:
         return [node, ast.Expr(_hook("effect"))]
 
@@ -269,11 +274,12 @@ class _Rewriter(ast.NodeTransformer):
     visit_IfExp = visit_BoolOp = _choice
 
     def visit_Compare(self, node: Any) -> Any:
-        if any(isinstance(op, ast.Is | ast.IsNot) for op in node.ops):
+        if any(isinstance(op, ast.Is | ast.IsNot | ast.In | ast.NotIn) for op in node.ops):
             if len(node.ops) > 1:
                 raise SyntaxError
             sides = map(self.visit, [node.left, *node.comparators])
-            return _hook("identical", *sides, ast.Constant(isinstance(node.ops[0], ast.Is)))
+            hook = "identical" if isinstance(node.ops[0], ast.Is | ast.IsNot) else "contains"
+            return _hook(hook, *sides, ast.Constant(isinstance(node.ops[0], ast.Is | ast.In)))
         return self._choice(node) if len(node.ops) > 1 else self.generic_visit(node)
 
     def visit_UnaryOp(self, node: Any) -> Any:

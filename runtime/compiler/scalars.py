@@ -26,6 +26,8 @@ class Scalar(Symbolic):
     def __init__(self, value: Symbolic, types: Types) -> None:
         super().__init__(value.program, value.nodes, value.logical, value.integer)
         self.types = types
+        #: For one that was chosen, each object that it may really be, and when it is.
+        self.origins: list[tuple[Any, int]] = []
 
     def _operate(self, op: Callable[..., Any], reflected: bool, *other: Any) -> Any:
         operands = (*other, self) if reflected else (self, *other)
@@ -89,7 +91,22 @@ def choose(test: Any, yes: Any, no: Any) -> Any:
     program = test.program
     value = lift(program, np.where(test, yes, no))
     types = (types_of(program, x) for x in (yes, no))
-    return value if value.ndim else Scalar(value, either(program, int(test.nodes), *types))
+    if value.ndim:
+        return value
+    chosen = Scalar(value, either(program, int(test.nodes), *types))
+    chosen.origins = [(yes, int(test.nodes)), (no, program.apply("logical_not", int(test.nodes)))]
+    return chosen
+
+
+def is_item(value: Any, item: Any) -> Any:
+    """Whether a list's search takes them for one: if they are equal, or are one NaN."""
+    found, waiting = value == item, [(value, True)]
+    while waiting and not isinstance(found, bool):
+        one, when = waiting.pop()
+        found = found | when if one is item else found
+        for origin, node in getattr(one, "origins", ()) if one is not item else ():
+            waiting.append((origin, Symbolic(one.program, node, logical=True) & when))
+    return True if value is item else found
 
 
 def has_type(value: Symbolic, matches: Callable[[type], bool]) -> Any:

@@ -29,6 +29,8 @@ _LAYOUT_METHODS = "reshape ravel flatten transpose squeeze swapaxes diagonal rep
 _LAYOUT_QUERIES = (np.ndim, np.shape, np.size)
 #: A mask may choose among this many elements, each of which doubles the paths.
 _MOST_MASKED = 6
+#: `derive` runs seldom, so there a larger array than this always goes to loops.
+_MOST_UNROLLED = 50
 _GROWING = (np.add, np.subtract, np.multiply, np.square, np.power, np.matmul, np.floor_divide)
 #: Parts of the names of the functions that are traced as `sparse` says.
 _SPARSE = ("linalg.", "scipy.", "expm", "einsum", "convolve", "correlate", "interp")
@@ -89,6 +91,14 @@ class Symbolic(NDArrayOperatorsMixin):
         if self.size and self.program.ops[self.nodes.item(0)] != "constant":
             return False
         return self.size == 1 or bool((self.program.kinds(self.nodes) == Kind.CONSTANT).all())
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether it depends on nothing but constants and open parameters."""
+        first = self.nodes.flat[:1]
+        return bool(
+            self.program.are_fixed(first).all() and self.program.are_fixed(self.nodes).all()
+        )
 
     def astype(self, dtype: Any, copy: bool = True) -> Any:
         if np.dtype(dtype) == self.dtype:
@@ -251,7 +261,13 @@ class Symbolic(NDArrayOperatorsMixin):
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> Any:
         (out,), program = kwargs.pop("out", (None,)), Program.tracing() or self.program
         if ufunc.__name__ in UFUNCS and method == "__call__" and not kwargs:
-            result = _applied(ufunc, [lift(program, value) for value in inputs])
+            operands = [lift(program, value) for value in inputs]
+            large = program.outer and any(x.size >= program.few for x in operands)
+            result = (
+                hoisted(lambda _, *x: _applied(ufunc, list(x)), program, *operands)
+                if large
+                else _applied(ufunc, operands)
+            )
         else:
             name = f"numpy.{ufunc.__name__}" + f".{method}" * (method != "__call__")
             result = call(program, getattr(ufunc, method), name, inputs, kwargs)
@@ -273,9 +289,14 @@ class Symbolic(NDArrayOperatorsMixin):
     def __bool__(self) -> bool:
         if self.is_constant or self.size != 1:
             return bool(settle(self) if self.is_constant else np.zeros(self.shape))
-        if self.program.decide is None:
+        program, node = self.program, int((self if self.logical else self != 0).nodes.flat[0])
+        if program.specialise and node in program.hoisted:
+            return program.specialise(program.hoisted[node])
+        if program.decide is None:
             raise Untraceable("it branches on a value; np.where would be traced")
-        return self.program.decide(int((self if self.logical else self != 0).nodes.flat[0]))
+        return (
+            bool(program.value(node)) if program.ops[node] == "constant" else program.decide(node)
+        )
 
     def _plain(self) -> Any:
         if not self.is_constant:
@@ -286,9 +307,16 @@ class Symbolic(NDArrayOperatorsMixin):
         return float(self._plain())
 
     def __int__(self) -> int:
-        return int(self._plain())
+        program = self.program
+        if self.size == 1 and program.specialise and program.present and self.is_fixed:
+            whole: Any = np.trunc(self)
+            if whole == (found := program.present(program.outside(whole.nodes.item()))):
+                return int(found)
+        return self.__index__()
 
-    __index__ = __int__
+    def __index__(self) -> int:
+        self.program.counts_needed += not self.is_constant
+        return int(self._plain())
 
 
 class _Picked(Symbolic):
@@ -336,7 +364,7 @@ def sparse(work: Callable[..., Any], program: Program, *args: Any, **kwargs: Any
         return x.like(np.reshape(nodes, x.shape)) if x.program is program else x
 
     with program.exactly(False):
-        return work(*(_mapped(folded, args) if program.folded else args), **kwargs)
+        return work(program, *(_mapped(folded, args) if program.folded else args), **kwargs)
 
 
 def _applied(ufunc: np.ufunc, operands: list[Symbolic]) -> Any:
@@ -413,9 +441,33 @@ def call(program: Program, function: Rule, name: str, args: Any, kwargs: Any) ->
                 bound = signature(function).bind(*args, **kwargs)
                 args, kwargs = bound.args, bound.kwargs
         if program.exact and any(part in name for part in _SPARSE):
-            rule = partial(sparse, partial(rule, program))
-        result = rule(program, *args, **kwargs)
+            rule = partial(sparse, rule)
+        hoists = (
+            program.outer
+            and name not in VIEWS
+            and name.startswith(("numpy.", "scipy.", "estiflow."))
+        )
+        result = (partial(hoisted, rule) if hoists else rule)(program, *args, **kwargs)
     return _as_numpy_types(result, function, name, [args, kwargs])
+
+
+def hoisted(rule: Rule, program: Program, *args: Any, **kwargs: Any) -> Any:
+    """A rule on open parameters alone is traced in `derive`, with any loops that it has."""
+    symbols: list[Symbolic] = []
+    _mapped(symbols.append, [args, kwargs])
+    plain = (x.program is program and x.stands_for is np.ndarray and x.is_fixed for x in symbols)
+    if (outer := program.outer) is None or not all(plain):
+        return rule(program, *args, **kwargs)
+
+    def moved(target: Program, node: Callable[[int], int], x: Symbolic) -> Symbolic:
+        distinct, places = np.unique(x.nodes, return_inverse=True)
+        nodes = np.array(list(map(node, distinct.tolist())), np.int64)[places].reshape(x.shape)
+        return Symbolic(target, nodes, x.logical, x.integer)
+
+    args, kwargs = _mapped(partial(moved, outer, program.outside), [args, kwargs])
+    with outer.being_traced(), outer.eagerly(any(x.size > _MOST_UNROLLED for x in symbols)):
+        result = rule(outer, *args, **kwargs)
+    return _mapped(partial(moved, program, program.cell_for), result)
 
 
 #: The functions that return a view of an argument, or change it, so that no copy can stand in.
@@ -469,6 +521,8 @@ def own(program: Program, value: Any) -> Any:
 def _mapped(function: Callable[[Symbolic], Any], value: Any) -> Any:
     if type(value) in (list, tuple):
         return type(value)(_mapped(function, item) for item in value)
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return type(value)(*(_mapped(function, item) for item in value))
     if type(value) is dict:
         return {key: _mapped(function, item) for key, item in value.items()}
     return function(value) if isinstance(value, Symbolic) else value

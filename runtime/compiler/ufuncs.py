@@ -70,7 +70,7 @@ def _matmul(a: Any, b: Any) -> Any:
         raise Untraceable(f"it multiplies arrays of shapes {a.shape} and {b.shape}")
     if a.program.exact:
         # A sum starts from +0, and so is never -0.
-        total = sparse(_matmul, a.program, a, b)
+        total = sparse(lambda _, *factors: _matmul(*factors), a.program, a, b)
         return total if arrays.is_bulk(a.program, total.nodes) else total + 0.0
     if b.ndim > 2:
         left = a[None] if a.ndim == 1 else a

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from . import limits
+from .building import is_symbol
 from .control import DESIGNS
 from .errors import BlockError, describe
 from .exponential import expm
@@ -21,6 +22,8 @@ CONSTANTS = {"pi": np.pi, "e": np.e, "inf": np.inf, "nan": np.nan}
 
 
 def whole_number(value: Any) -> int:
+    if is_symbol(value):
+        return operator.index(value)
     if np.ndim(value) or value != int(value):
         raise BlockError(f"{value} is not a whole number")
     return int(value)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from inspect import Parameter
 from typing import Any, ClassVar
 
+from .building import is_symbol
 from .errors import BlockError, suggest
 from .events import step_port
 from .params import REQUIRED, Array, Param
@@ -23,6 +24,8 @@ SUPPLIED = ("state", "tick", "t", "rng")
 ENTRY_KEYS = ("type", "in", "every", "each")
 #: The keyword by which a block is told of a solver. No parameter can have this name.
 _UNDER_SOLVER = "#solver"
+#: And that by which it is given what to call in place of `setup`, while that is traced.
+_CALLEE = "#callee"
 #: The methods that only a block in continuous time has.
 _CONTINUOUS = ("derivative", "jump", "events", "edges", "after_tick")
 
@@ -116,7 +119,7 @@ class Block:
             DEFINED.setdefault(type_name(cls), []).append(cls)
 
     def __init__(self, *, dt: float | None = 1.0, **values: Any) -> None:
-        params = declaration(type(self)).params
+        params, callee = declaration(type(self)).params, values.pop(_CALLEE, None)
         vars(self).update(under_solver=values.pop(_UNDER_SOLVER, False), stated=frozenset(values))
         for name in values.keys() - params.keys():
             raise BlockError(f"no parameter {name!r}{suggest(name, params)}", name)
@@ -130,7 +133,7 @@ class Block:
         self.reshaped: dict[str, tuple[Any, Any]] = {}
         faults = _shape_params(self)
         try:
-            self.setup()
+            (callee(self.setup) if callee else self.setup)()
         except Exception:
             if faults:
                 raise faults[0] from None
@@ -174,7 +177,7 @@ class Block:
         if self.uneven:
             return False
         ratios = (min(abs(x) / self.dt, 2.0**62) for x in seconds)
-        return all(math.isclose(ratio, round(ratio), rel_tol=1e-12) for ratio in ratios)
+        return all(abs(ratio - round(ratio)) <= 1e-12 * ratio for ratio in ratios)
 
     def just_after(self, t: Array) -> Array:
         """A time that is past any edge which rounding may have put a little after t."""
@@ -223,12 +226,18 @@ def _shape_params(block: Block) -> list[Mismatch]:
 
 def first_tick(seconds: float, dt: float) -> int:
     ratio = min(max(seconds / dt, -(2.0**62)), 2.0**62)
-    return round(ratio) if math.isclose(ratio, round(ratio), rel_tol=1e-12) else math.ceil(ratio)
+    tick = round(ratio) + (ratio - round(ratio) > 1e-12 * abs(ratio))
+    return tick if is_symbol(tick) else int(tick)
 
 
 def solving(under_solver: bool) -> dict[str, Any]:
     """The keywords that tell a new block whether it is under a solver."""
     return {_UNDER_SOLVER: True} if under_solver else {}
+
+
+def following(callee: Any) -> dict[str, Any]:
+    """The keywords that have a new block's `setup` traced."""
+    return {_CALLEE: callee} if callee else {}
 
 
 def slack(t: Any, dt: float) -> Any:

@@ -15,8 +15,6 @@ from .errors import DataError
 TIME = "#time"
 #: Another hidden input, for blocks that run backwards: the ticks in the run, once that is known.
 END, ENDLESS = "#end", 2.0**62
-#: And one for the numbers that follow from parameters which are left open on a device.
-TUNED = "#tuned"
 #: The hidden ports through which a method reads it. No diagram can name them.
 NOW, SINCE, UNTIL = "#t", "#since", "#until"
 

@@ -135,7 +135,7 @@ class Param:
         return value
 
     def _open(self, value: Any) -> Any:
-        """A parameter that is left open on a device."""
+        """A parameter that is open, and so is a symbol."""
         if self.kind != "number" or self.choices:
             raise self._error("is a size or a choice")
         return value.reshape(())

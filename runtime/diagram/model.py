@@ -16,6 +16,7 @@ from ..core.errors import (
     BlockError,
     DataError,
     DiagramError,
+    Error,
     Problem,
     describe,
     refuse,
@@ -24,9 +25,11 @@ from ..core.errors import (
 from ..core.events import TIME
 from ..core.formula import Formula
 from .calls import Call
+from .catalog import is_shipped
 from .document import Document, expressions
 from .files import Files
 from .flatten import Flattener
+from .functions import SubsystemFormula
 from .graph import Graph
 from .order import Stage, bind_calls, stages
 from .settings import read_setting, read_shape
@@ -72,6 +75,8 @@ class Model:
     plain: set[str]
     #: In which those were worked out.
     scope: Scope
+    #: The parameters that have turned out not to open, with the reasons. Revisions share it.
+    structural: dict[str, str] = field(default_factory=dict)
 
     @property
     def complete(self) -> bool:
@@ -196,6 +201,30 @@ def _build(document: Document, choices: Choices, found: Attempt) -> Model:
     plain = {name for name, binding in scope.bindings.items() if binding.used}
     plain -= scope.sources(scope.reads[0])
     return Model(document, graph, calls, ordered, shapes, *length, params, plain, scope)
+
+
+def own_blocks(model: Model, before: Files, files: Files) -> list[str] | None:
+    """Those to make again on a new load, since a user's code may read a global or a file.
+
+    None if the subsystems' files have changed, or if such code may be inside a model.
+    """
+    try:
+        for path in (path for path in model.graph.files if path.as_posix() in before.copies):
+            name = path.as_posix()
+            if not files.identity(path) or files.copies[name] != before.copies[name]:
+                return None
+    except Error:
+        return None
+    instances = model.graph.instances
+    if any(
+        isinstance(x.value, SubsystemFormula)
+        for one in instances.values()
+        for x in one.fields.values()
+    ):
+        return None
+    return [
+        path for path, one in instances.items() if not (one.block and is_shipped(type(one.block)))
+    ]
 
 
 def _is_simulating(document: Document, choices: Choices) -> bool:

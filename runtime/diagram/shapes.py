@@ -149,9 +149,11 @@ class Shapes:
         """Whether its shape follows from an input that has neither data nor a declared one."""
         return port in self._guessed
 
-    def give(self, port: Port, sample: Any) -> None:
-        """Add an input, to a copy."""
-        self._values = self._values | {port: sample}
+    def starting_from(self, states: Mapping[str, State]) -> Shapes:
+        """A copy in which these are the first states of their blocks."""
+        other = copy(self)
+        other.states = {**self.states, **states}
+        return other
 
     def value(self, port: Port) -> Any:
         return self._values.get(port, _PLACEHOLDER)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from .document import KINDS, NAME, Document
 from .source import Node
 
 _REFERENCE = re.compile(rf"\$({NAME})")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _YAML_WORDS = {".inf": "inf", "-.inf": "-inf", "+.inf": "inf", "true": "1", "false": "0"}
 
 
@@ -146,7 +146,7 @@ class Scope:
             with _blame(node.place):
                 return stack([self.number(item) for item in node.value])
         text = _YAML_WORDS.get(node.value.lower(), node.value).strip()
-        if _NUMBER.fullmatch(text):
+        if NUMBER.fullmatch(text):
             return np.float64(text)
         formula = self._formula(text, node.place)
         for name in formula.names:
@@ -256,10 +256,10 @@ class Scope:
 
 
 class Rebinding:
-    """Copies of a diagram's scopes, in which the outermost parameters have this text."""
+    """Copies of a diagram's scopes, in which the outermost parameters have this text or value."""
 
-    def __init__(self, params: Mapping[str, Node]) -> None:
-        self._params, self._copies = params, dict[Scope, Scope]()
+    def __init__(self, params: Mapping[str, Node], numbers: Mapping[str, Any] = {}) -> None:
+        self._params, self._numbers, self._copies = params, numbers, dict[Scope, Scope]()
         self.doubts: set[Problem] = set()
         self._reads: list[set[str]] = [set()]
         self._changed: set[str] = set()
@@ -274,11 +274,21 @@ class Rebinding:
                     for read in binding.reads:
                         readers[read].append(name)
                 changed = (k for k, x in scope.bindings.items() if x.node != self._params[k])
-                self._changed = _reachable(changed, readers.__getitem__)
+                self._changed = _reachable([*changed, *self._numbers], readers.__getitem__)
             for name, binding in scope.bindings.items():
                 node = self._params[name] if scope.outermost else binding.node
                 copy.bindings[name] = self._binding(binding, node)
+            for name, number in self._numbers.items() if scope.outermost else ():
+                # A word that is nothing but `$other` would lead past the number.
+                copy.bindings[name].node = replace(copy.bindings[name].node, value="0")
+                copy.bindings[name].number = (
+                    number[()] if isinstance(number, np.ndarray) else number
+                )
         return self._copies[scope]
+
+    def number(self, scope: Scope, name: str) -> Any:
+        """The value of one of the scope's parameters."""
+        return self(scope)._get(name, self._params[name].place)
 
     def _binding(self, old: Binding, node: Node) -> Binding:
         fallback = old.fallback and self._binding(old.fallback, old.fallback.node)

@@ -62,7 +62,6 @@ def add_stretches(
     # No memory is taken for a stretch that is too long to be used in this way.
     rows = [np.broadcast_to(0.0, (size - 1, int(np.prod(shape)))) for shape in shapes.values()]
     schedule.states[path] = State(StateForm(tuple(rows)), rows)
-    schedule.woven.add(path)
     early, late = Clock(every, origin), Clock(every, origin + (size - 1) * every)
     push = _Push(calls["update"], shapes)
     schedule.updates.append(Task(path, instance, push, reads, None, early, early, Missing.IF_READ))

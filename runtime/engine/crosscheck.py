@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import nullcontext, redirect_stdout
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,6 +26,10 @@ _RELATIVE, _NEGLIGIBLE = 1e-6, 1e-13
 _STOPS = "its compiled code stops where Python goes on"
 _OVERFLOWS = f"{_STOPS}, as it must once a whole number passes 2^53"
 
+_ROUNDING = 1e-14
+
+Machine = NativeMachine | PythonMachine
+_Machine = TypeVar("_Machine", bound=Machine)
 Maker = Callable[[Native, Work], NativeMachine]
 
 
@@ -37,10 +42,8 @@ def checked(
     """
     # A block that prints should not be seen to do a tick twice.
     with redirect_stdout(io.StringIO()) if native.lowered.callbacks else nullcontext():
-        python = PythonMachine(native.schedule, _trial(work, start, ticks))
+        python = _started(PythonMachine(native.schedule, _trial(work, start, ticks)), start)
         last, began = start.tick + ticks, time.perf_counter()
-        if start.values is not None:
-            python.resume(start.tick, start.values)
         while (
             python.tick < min(last, work.steps + native.schedule.flush) and not python.work.failed
         ):
@@ -49,11 +52,17 @@ def checked(
             if python.tick - start.tick >= FEWEST_TICKS and spent > _SHARE * native.seconds:
                 break
 
-        def difference(candidate: Native) -> str:
-            return _difference(make(candidate, _trial(work, start, ticks)), python, start)
+        def difference(machine: Machine) -> str:
+            return _difference(_started(machine, start), python, native)
 
-        for reasons in _suspects(native, found) if (found := difference(native)) else ():
-            if not difference(other := Native(native.schedule, native.refused | reasons)):
+        found = difference(make(native, _trial(work, start, ticks)))
+        # An ill-conditioned block makes as much of a change in the last bits of what it is given.
+        nudged = PythonMachine(native.schedule, _trial(work, start, ticks), nudge=_ROUNDING)
+        if not found or (found != _STOPS and difference(nudged)):
+            return native
+        for reasons in _suspects(native, found):
+            other = Native(native.schedule, native.refused | reasons)
+            if not difference(make(other, _trial(work, start, ticks))):
                 task, reason = next(iter(reasons.items()))
                 if reason != _OVERFLOWS:
                     problem = task.instance.problem(f"it is called back, because {reason}")
@@ -83,22 +92,29 @@ def _trial(work: Work, start: Checkpoint, ticks: int) -> Work:
     return replace(one, inputs=inputs, table=table, origin=start.tick)
 
 
-def _difference(machine: NativeMachine, python: PythonMachine, start: Checkpoint) -> str:
-    """How the two differ, once the first has done the ticks that the second has; or nothing."""
+def _started(machine: _Machine, start: Checkpoint) -> _Machine:
     machine.trusted = True
     if start.values is not None:
         machine.resume(start.tick, start.values)
+    return machine
+
+
+def _difference(machine: Machine, python: PythonMachine, native: Native) -> str:
+    """How the two differ, once the first has done the ticks that the second has; or nothing."""
     machine.advance(python.tick)
     if python.work.failed:
         return "" if machine.work.failed else "its compiled code goes on where Python stops"
     if machine.work.failed:
         return _STOPS
-    expected, held = python.values(), machine.native.held
-    pairs = [
-        (np.ravel(x)[held[k]], np.ravel(expected[k])[held[k]]) for k, x in machine.values().items()
-    ]
+    expected, held = (
+        python.values(),
+        native.held if isinstance(machine, PythonMachine) else machine.native.held,
+    )
+    # Rounding may change a solver's own counts.
+    values = {k: x for k, x in machine.values().items() if not k.startswith("#solver")}
+    pairs = [(np.ravel(x)[held[k]], np.ravel(expected[k])[held[k]]) for k, x in values.items()]
     if machine.work.table is not None and python.work.table is not None:
-        columns = (one.columns for one in machine.native.schedule.recorded.values())
+        columns = (one.columns for one in native.schedule.recorded.values())
         pairs += [(machine.work.table[..., x], python.work.table[..., x]) for x in columns]
     sizes = [np.abs(np.nan_to_num(right)).max(initial=0) for _, right in pairs]
     given = (

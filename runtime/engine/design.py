@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.block import Metric
-from ..core.errors import DiagramError, Problem, refuse
+from ..compiler import jit
+from ..core.errors import DiagramError, Place, Problem, refuse
 from ..core.events import TIME
 from ..core.params import Array
 from ..diagram.document import Document
 from ..diagram.graph import Port
 from ..diagram.model import NOMINAL_STEPS, Choices, Model
-from ..diagram.source import Node
+from ..diagram.source import Node, from_python
 from . import passes
-from .recent import prepare
+from .recent import Request
 from .runner import Options, Runner
 from .runs import Runs
+from .varying import Plan, Values, plans
+from .work import Runset
 
 
 @dataclass(eq=False)
@@ -98,25 +101,33 @@ class Design:
         """For inputs like these samples, and a recording of this length."""
         return self._prepare(case, samples, steps)[0]
 
-    def _prepare(
+    def request(
         self, case: str | None, samples: Mapping[str, Any] | None, steps: int | None
-    ) -> tuple[Model, Runner | None]:
+    ) -> Request:
         case = self.choices.case if case is None else case
         if case == "default" and not self.root.under("cases"):
             case = None
         if not samples and not self.root.entries.get("inputs"):
             samples = None
         shapes = None if samples is None else tuple((k, np.shape(x)) for k, x in samples.items())
-        for length in (0, steps):
-            if found := self._prepared.get((case, shapes, length)):
-                return found
         choices = replace(self.choices, case=case, samples=samples, steps=steps)
-        found = model, _ = prepare(self.root, self.path, choices, shapes, self.problems)
+        return Request(self.root, self.path, choices, shapes, self.problems)
+
+    def _prepare(
+        self, case: str | None, samples: Mapping[str, Any] | None, steps: int | None
+    ) -> tuple[Model, Runner | None]:
+        request = self.request(case, samples, steps)
+        key = request.choices.case, request.shapes
+        if not (found := self._prepared.get((*key, 0)) or self._prepared.get((*key, steps))):
+            found = model, _ = request.prepare()
+            self._warn(model)
+            self._prepared[(*key, steps if model.uses_steps else 0)] = found
+        return found
+
+    def _warn(self, model: Model) -> None:
         for doubt in sorted(model.graph.doubts - self.warned):
             warnings.warn(str(doubt), stacklevel=1)
         self.warned |= model.graph.doubts
-        self._prepared[case, shapes, steps if model.uses_steps else 0] = found
-        return found
 
     def runner(self, case: str | None, samples: Mapping[str, Any], steps: int | None) -> Runner:
         model, runner = self._prepare(case, samples, steps)
@@ -176,18 +187,57 @@ class Design:
         options: Options,
     ) -> Callable[[], Runs]:
         """Start compiling, and return a call that does the rest of `run`."""
-        runner = self.runner_for(arrays, case)
+        (plan,) = self.plans(arrays, case, options, {})
+        if isinstance(plan.runner, DiagramError):
+            raise plan.runner
+        return self._begin(plan.runner, arrays, Runset(seed, runs, plan.derived), options)
+
+    def run_rows(
+        self,
+        arrays: Mapping[str, Array],
+        seed: int,
+        numbers: Any,
+        case: str | None,
+        options: Options,
+        values: Values,
+        source: str = "params[{!r}]",
+    ) -> Iterator[tuple[Any, Runs | DiagramError]]:
+        """A run for each row of the values, with the noise of the run that has its number.
+
+        It yields the rows that share a program, with their runs or with why they are refused. An
+        input may have a recording for each row. `source` is where a message says a value is from.
+        """
+        for rows, runner, derived in self.plans(arrays, case, options, values, source):
+            rows = rows if values else np.arange(len(numbers))
+            if isinstance(runner, DiagramError):
+                yield rows, runner
+                continue
+            own = {k: x[rows] if 1 < len(x) != len(rows) else x for k, x in arrays.items()}
+            which = Runset(seed, range(len(rows)), derived, np.asarray(numbers)[rows])
+            yield rows, self._begin(runner, own, which, options)()
+
+    def plans(
+        self,
+        arrays: Mapping[str, Array],
+        case: str | None,
+        options: Options,
+        values: Values,
+        source: str = "",
+    ) -> Iterator[Plan]:
+        @lru_cache(maxsize=64)
+        def exact(row: int) -> Runner:
+            nodes = {k: from_python(x[row], Place(source.format(k))) for k, x in values.items()}
+            return (self.variant(params=nodes) if values else self).runner_for(arrays, case)
+
+        steps = next((array.shape[1] for array in arrays.values()), None)
+        request = self.request(case, {name: array[0, 0] for name, array in arrays.items()}, steps)
+        return plans(request, values, exact, options.engine == "native" and jit.available())
+
+    def _begin(
+        self, runner: Runner, arrays: Mapping[str, Array], which: Runset, options: Options
+    ) -> Callable[[], Runs]:
+        self._warn(runner.model)
         steps = next((array.shape[1] for array in arrays.values()), runner.model.steps)
         if steps is None:
             raise refuse(self.root.place, "the run has no length: give duration or steps")
-        finish = passes.begin(runner, arrays, steps, seed, runs, options)
-        return lambda: replace(finish(), remarks=_remarks(runner.model))
-
-
-def _remarks(model: Model) -> dict[str, list[str]]:
-    metrics = {name: model.graph.instances[path] for name, path in model.graph.metrics.items()}
-    return {
-        name: [text for port, text in one.block.unwired.items() if port not in one.wires]
-        for name, one in metrics.items()
-        if isinstance(one.block, Metric)
-    }
+        return passes.begin(runner, arrays, steps, which, options)

@@ -3,31 +3,44 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy import ndarray
 
+from ..compiler import jit
 from ..core import limits
 from ..core.block import Block
-from ..core.errors import DataError, RunError, describe
+from ..core.errors import DataError, Place, RunError, describe, suggest
 from ..core.events import END, ENDLESS, TIME
+from ..core.params import Array
 from ..diagram.graph import Port
+from ..diagram.revising import Structural, check_name, open_value
+from ..diagram.source import from_python
 from .crosscheck import FEWEST_TICKS
 from .design import Design
 from .native import Checkpoint, NativeMachine, NeedlessStop
+from .opening import Derived, OpenModel
 from .runner import Machine, Options, Runner
+from .varying import open_runner
 from .work import Work, as_numbers
+
+#: Gives the runner for inputs like these samples, with these values of parameters as constants.
+_Prepare = Callable[[Mapping[str, Any] | None, Mapping[str, Array]], Runner]
 
 
 class Live:
     """Made by `Diagram.start`. The first `step` fixes the shapes of the inputs."""
 
-    def __init__(self, prepare: Callable[[Mapping[str, Any]], Runner], engine: str, seed: int):
+    def __init__(self, prepare: _Prepare, engine: str, seed: int, tunable: Sequence[str] = ()):
         self._prepare, self._engine, self._seed = prepare, engine, seed
+        self._tunable, self._options = list(tunable), Options(engine)
+        self._runner: Runner
+        #: The values that `set` has given.
+        self._values: dict[str, Array] = {}
         self._clock: _EventClock | None = None
         self._machine: Machine | None = None
 
@@ -84,6 +97,49 @@ class Live:
             outputs[name] = copy()
         return outputs
 
+    def set(self, /, **values: Any) -> None:
+        """Change tunable parameters between two steps. The state is kept; on an error, all is."""
+        for name in values.keys() - {*self._tunable}:
+            hint = suggest(name, self._tunable) or f"; give start() tunable=[{name!r}]"
+            raise DataError(f"{name!r} was not left open{hint}")
+        new = self._values | {name: np.array(as_numbers(name, x)) for name, x in values.items()}
+        if not (machine := self._machine):
+            self._prepare(None, new)
+        elif derived := self._derived(self._runner, new):
+            machine.work.derived = derived
+            assert isinstance(machine, NativeMachine)
+            machine.take_parameters()
+        else:
+            runner, derived = self._open(new)
+            if _layout(runner, self._options) != _layout(self._runner, self._options):
+                raise DataError(f"the new {', '.join(values)} would change what the state holds")
+            now = Checkpoint(0, machine.tick, machine.values())
+            self._runner, machine.work.derived = runner, derived
+            self._resumed(machine.work, now)
+        self._values = new
+
+    def _open(self, values: Mapping[str, Array]) -> tuple[Runner, Derived | None]:
+        """The runner for these values, and what it must be given."""
+        exact, masks = self._prepare(self._samples, values), dict.fromkeys(self._tunable, True)
+        if self._engine == "python" or not (masks and jit.available()):
+            return exact, None
+        runner = open_runner(exact, masks, None, general=True)
+        for name in masks.keys() & exact.model.structural.keys() if runner else masks:
+            cause = exact.model.structural.get(name, "it does not open along with the others")
+            raise DataError(f"{name} cannot be left open: {cause}")
+        derived = runner and self._derived(runner, values)
+        return (runner, derived) if runner and derived else (exact, None)
+
+    def _derived(self, runner: Runner, values: Mapping[str, Array]) -> Derived | None:
+        """None unless the runner's program takes these values."""
+        if not isinstance(model := runner.model, OpenModel):
+            return None
+        if any(x.shape != model.values[k].shape for k, x in values.items()):
+            return None
+        exact = cache(lambda _: self._prepare(self._samples, values))
+        derived, fits = model.derived({k: x[None] for k, x in values.items()}, 1, exact)
+        return derived if fits[0] else None
+
     def end(self) -> None:
         """Say that there are no more samples. Further steps only bring out the late outputs."""
         if self._machine:
@@ -92,6 +148,11 @@ class Live:
     def save(self) -> dict[str, Any]:
         """The state, as plain lists and numbers that JSON can hold. A missing sample is None."""
         state: dict[str, Any] = {"format": _FORMAT, "tick": self.tick, "seed": self._seed}
+        if self._values:
+            state["params"] = {
+                k: np.asarray(x, str).tolist() if np.isinf(x).any() else x.tolist()
+                for k, x in self._values.items()
+            }
         if self._machine:
             state["inputs"] = {name: list(slot.shape) for name, slot in self._slots.items()}
             state |= {"time": self._clock.ends} if self._clock else {}
@@ -103,13 +164,17 @@ class Live:
         return state
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Go on from what `save` returned, here or in another process. Parameters may differ."""
+        """Go on from what `save` returned, here or in another process.
+
+        The values that had been `set` come with it. Other parameters may differ.
+        """
         try:
             if state["format"] != _FORMAT:
                 raise DataError("a newer release of estiflow saved this state")
             tick, seed = operator.index(state["tick"]), operator.index(state["seed"])
             samples = {name: np.ones(shape) for name, shape in state.get("inputs", {}).items()}
             values = {key: np.array(x, dtype=float) for key, x in state.get("values", {}).items()}
+            params = {key: np.array(x, dtype=float) for key, x in state.get("params", {}).items()}
             ends = [float(x) for x in state["time"]] if "time" in state else []
             if len(ends) not in (0, 2):
                 raise ValueError
@@ -117,7 +182,8 @@ class Live:
                 raise ValueError
         except (KeyError, TypeError, ValueError, AttributeError):
             raise DataError("this is not a state that save() returned") from None
-        fresh = Live(self._prepare, self._engine, seed)
+        fresh = Live(self._prepare, self._engine, seed, [*dict.fromkeys([*self._tunable, *params])])
+        fresh.set(**self._values | params) if params or self._values else None
         if "values" in state:
             machine = fresh._begin(samples)
             if fresh._clock:
@@ -164,7 +230,8 @@ class Live:
             slot[...] = sample if sample.shape == slot.shape else sample.reshape(slot.shape)
 
     def _begin(self, inputs: Mapping[str, Any]) -> Machine:
-        runner = self._prepare({name: as_numbers(name, value) for name, value in inputs.items()})
+        self._samples = {name: np.array(as_numbers(name, value)) for name, value in inputs.items()}
+        runner, derived = self._open(self._values)
         schedule = self._schedule = runner.schedule
         names = dict.fromkeys([*inputs, *schedule.inputs])
         slots = {
@@ -190,9 +257,9 @@ class Live:
             for name, view in self._outputs.items()
         ]
         self._latency = schedule.flush
-        work = Work(range(1), limits.TICKS, self._seed, rows, table)
+        work = Work(range(1), limits.TICKS, self._seed, rows, table, derived=derived)
         self._failed = work.failed
-        self._runner, self._options = runner, Options(self._engine)
+        self._runner = runner
         machine = self._machine = runner.machines(work, self._options)[0](work)
         unchecked = isinstance(machine, NativeMachine) and not machine.native.is_checked
         self._unchecked = FEWEST_TICKS * unchecked
@@ -206,7 +273,8 @@ class Live:
 
     def _resumed(self, work: Work, at: Checkpoint) -> Machine:
         machine = self._machine = self._runner.machines(work, self._options)[0](work)
-        machine.resume(at.tick, at.values or {})
+        if at.tick:
+            machine.resume(at.tick, at.values or {})
         return machine
 
 
@@ -227,16 +295,34 @@ class _EventClock:
         self._row[0], self._row[1], self.ends = now - first, now - last, [first, now]
 
 
-def start(design: Design, engine: str, seed: int) -> Live:
-    def prepare(samples: Mapping[str, Any]) -> Runner:
-        document = design.document
+def _layout(runner: Runner, options: Options) -> object:
+    """What must stay the same for a state to be carried over to another program."""
+    schedule = runner.schedule
+    kept = {path: [x.shape for x in state.start] for path, state in schedule.states.items()}
+    native = options.engine == "native" and jit.available()
+    held = native and {key: x.tolist() for key, x in runner.native.held.items()}
+    return kept, held, [(x.shape, x.latency) for x in schedule.recorded.values()]
+
+
+def start(design: Design, engine: str, seed: int, tunable: Sequence[str] = ()) -> Live:
+    def prepare(samples: Mapping[str, Any] | None, values: Mapping[str, Array]) -> Any:
+        nodes = {name: from_python(x, Place(f"set({name})")) for name, x in values.items()}
+        own, document = design.variant(params=nodes) if values else design, design.document
+        if samples is None:
+            return own.model()
         if "t" in samples and "t" not in document.inputs:
-            return design.runner_for_events({k: x for k, x in samples.items() if k != "t"})
+            return own.runner_for_events({k: x for k, x in samples.items() if k != "t"})
         if document.events and samples and "dt" not in design.choices.settings:
             raise DataError("the diagram takes events, so each step needs its time, as t=SECONDS")
-        return design.runner(None, samples, None)
+        return own.runner(None, samples, None)
 
-    return Live(prepare, engine, seed)
+    for name in tunable:
+        check_name(model := design.model(), name, Place(f"tunable {name}"), "left open")
+        try:
+            open_value(model, name) if model.complete else None
+        except Structural as reason:
+            raise DataError(f"{name} cannot be left open: {reason}") from None
+    return Live(prepare, engine, seed, tunable)
 
 
 def _name(path: str, block: Block, leaf: int) -> str:

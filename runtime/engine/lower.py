@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..compiler.kernels import Nodes
 from ..compiler.memory import Memory
 from ..compiler.program import (
     ALWAYS,
+    FEW,
     LEAVES,
     CallBack,
     Check,
@@ -41,7 +43,7 @@ _SLOW_BUDGET = 2_000
 #: At this period and with so many elements, NumPy is about as fast as kernels, and starts at once.
 _LONG_FRAME = 1024
 #: The most operations that may be left with the kernels; more where nothing can be called back.
-MOST_OPERATIONS, _EXPORT_BUDGET = 40_000, 200_000
+_MOST_OPERATIONS, _EXPORT_BUDGET = 40_000, 200_000
 #: Where code is to be short: the most operations to unroll, and the fewest elements for a loop.
 _SHORT, _FEW = 1_000, 6
 #: The most elements of one array to check one by one.
@@ -81,8 +83,9 @@ class Lowered:
     #: Every write to a cell.
     stores: list[Store] = field(default_factory=list)
     traced: list[Traced] = field(default_factory=list)
-    #: The nodes that each call-back reads. Constants among them are not in the code, but in memory.
-    called_with: list[list[int]] = field(default_factory=list)
+    #: The cells that `derive` fills, and those of states that it starts, each with its node there.
+    derived: dict[int, int] = field(default_factory=dict)
+    started: dict[int, int] = field(default_factory=dict)
 
     @property
     def size(self) -> int:
@@ -108,12 +111,17 @@ def lower(
     kernels: bool = True,
     refused: Mapping[Task, str] = {},
 ) -> Lowered:
-    with quietly():
+    derive = schedule.derive
+    with (
+        quietly(),
+        nullcontext() if not derive else derive.lock if derive.general else derive.specialising(),
+    ):
         best = _Lowering(schedule, for_export, kernels, refused).result
         if for_export and kernels and best.size > _SHORT:
             # A device is short of both room and time, and kernels save one at a cost in the other.
             short = _Lowering(schedule, for_export, kernels, refused, short=True).result
             best = min(best, short, key=lambda x: (len(x.callbacks), x.size * x.operations))
+            best.program.few = _FEW if best is short else FEW
     for back in (back for group in best.callbacks for back in group if back.is_our_bug):
         warnings.warn(back.complaint, stacklevel=1)
     return best
@@ -130,12 +138,12 @@ class _Lowering:
     ) -> None:
         self.refused = refused
         self.schedule, self.for_export, self.short = schedule, for_export, short
-        self.result = result = Lowered(Program(kernels, series=not for_export))
+        self.result = result = Lowered(schedule.derive.step if schedule.derive else Program())
         self.program, self.signals, self.states = result.program, result.signals, result.states
         self.body: list[Traced | Store | CallBack] = []
         tick = result.tick
-        if short:
-            self.program.few = _FEW
+        self.program.kernels, self.program.series = kernels, not for_export
+        self.program.few = _FEW if short else FEW
 
         tick.inputs = [columns.stop - columns.start for columns in schedule.inputs.values()]
         for name, columns in schedule.inputs.items():
@@ -145,7 +153,7 @@ class _Lowering:
             gappy = task.missing is not Missing.NEVER
             for path in (task.path, *task.shares):
                 starts = schedule.states[path].start
-                self.states[path] = [self.program.cells(start, gappy) for start in starts]
+                self.states[path] = [self._state_cells(start, gappy) for start in starts]
         for task in schedule.outputs:
             self._output(task)
         for one in schedule.recorded.values():
@@ -155,6 +163,14 @@ class _Lowering:
             tick.finish = CallBack([back.task.clock for back in called], len(result.callbacks))
             result.callbacks.append(called)
         self._finish()
+
+    def _state_cells(self, start: Any, gappy: bool) -> Any:
+        if not isinstance(start, Symbolic):
+            return self.program.cells(start, gappy)
+        program, cells = self.program, self.program.cells(self.program.values(start.nodes), gappy)
+        pairs = zip(flat([cells]), flat([start.nodes]), strict=True)
+        self.result.started |= {k: program.hoisted[x] for k, x in pairs if x in program.hoisted}
+        return cells
 
     def _reads(self, task: Task) -> dict[str, Nodes]:
         return {p: np.asarray(w.take(self.signals[w.source])) for p, w in task.reads.items()}
@@ -186,7 +202,6 @@ class _Lowering:
         return None
 
     def _call_back(self, task: Task, reason: Untraceable, writes: list[Nodes]) -> CalledBack:
-        self.result.called_with.append(flat(list(self._reads(task).values())))
         reads = {p: self._stored(task, x, unless="cell") for p, x in self._reads(task).items()}
         return CalledBack(
             task,
@@ -201,7 +216,13 @@ class _Lowering:
         """Cells that take these values when the task's clock fires, but for nodes of one kind."""
         program, held, kinds = self.program, np.array(nodes), self.program.kinds(nodes)
         fixed = kinds == Kind.CONSTANT
-        new = kinds != (Kind.CONSTANT if unless == "constant" else Kind.CELL)
+        # A value that is set during a run must wait for the task's tick.
+        lasting = (
+            fixed
+            if self.schedule.derive and self.schedule.derive.general
+            else program.are_fixed(nodes)
+        )
+        new = ~lasting if unless == "constant" else kinds != Kind.CELL
         held[new] = program.cells(
             np.where(fixed, program.values(nodes), 0)[new], program.gaps(held[new])
         )
@@ -232,12 +253,20 @@ class _Lowering:
             tries = [(False, _SHORT if self.short else _BUDGET), (True, most)]
         else:
             worth_it = program.kernels and not self._is_long_frame(task)
-            tries = [(False, most), (True, MOST_OPERATIONS)][: 1 + worth_it]
+            tries = [(False, most), (True, _MOST_OPERATIONS)][: 1 + worth_it]
         if task.shares:
             # A solver holds many blocks, each many times over.
             tries = [(eager, _EXPORT_BUDGET if eager else 3 * most) for eager, most in tries]
         cells = task.leaves(self.states)
-        traced = trace(program, self.schedule, task, self._reads(task), cells, tries)
+        attempt = partial(trace, program, self.schedule, task, self._reads(task), cells, tries)
+        try:
+            traced = attempt()
+        except Untraceable:
+            # A branch on a parameter may lead to another shape, or to an error.
+            if not self.schedule.derive or program.specialise:
+                raise
+            with self.schedule.derive.specialising():
+                traced = attempt()
         self.body.append(traced)
         self.result.traced.append(traced)
         return traced.made
@@ -313,6 +342,8 @@ class _Lowering:
                 commit.values = kept.tolist()
             else:
                 commit.bulk = False
+        result.derived = {k: x for k, x in program.hoisted.items() if k in result.memory}
+        result.started = {k: x for k, x in result.started.items() if k in result.memory}
         result.has_kernels = bool((live & (kinds == Kind.KERNEL)).any())
 
     def _is_infinite(self, node: int) -> int:

@@ -6,7 +6,6 @@ import ctypes
 import math
 import time
 from collections.abc import Callable, Iterator, Mapping
-from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,11 +16,11 @@ from ..compiler.kernels import Nodes
 from ..compiler.llvm import Frame, Variant
 from ..compiler.memory import Locator
 from ..core import noise
+from ..core.errors import DiagramError, Error
 from ..core.params import Array
 from ..diagram.calls import Leaves, as_signal
 from .lower import CalledBack, lower
 from .python import PythonRun, perform
-from .retracing import retrace
 from .schedule import Schedule, Task
 from .work import Stopped, StoppedAt, Work
 
@@ -56,45 +55,33 @@ class Native:
     def __init__(self, schedule: Schedule, refused: dict[Task, str] | None = None) -> None:
         """`refused` has the tasks to call back although they can be traced, with the reasons."""
         self.schedule, self.refused, began = schedule, refused or {}, time.perf_counter()
-        #: The code is written from the first, and serves every revision of its values.
-        self._first = self.lowered = lower(schedule, refused=self.refused)
+        self.lowered = lowered = lower(schedule, refused=self.refused)
         self.seconds = time.perf_counter() - began
         #: The compiled tasks that hold a user's code, and whether a run has checked them.
         self.followed = [one for one in self.lowered.traced if one.followed]
         self.is_checked = not self.followed
         self.start = self.lowered.memory.fresh()
         self._code: dict[Variant, tuple[jit.Code, llvm.Emitted]] = {}
-        self._constants: dict[Variant, Array] = {}
         self._locators: dict[int, Locator] = {}
-
-    def revised(self, schedule: Schedule) -> Native:
-        """For the same tasks with other blocks, unless that raises `Differs`."""
-        other = copy(self)
-        other.lowered, cells = retrace(self.lowered, self.schedule, schedule)
-        other.schedule, other.start, other._constants = schedule, self.start.copy(), {}
-        rows = Locator(self.lowered.memory, cells).at(0, 1)
-        other.start[rows] = other.lowered.program.values(cells)
-        return other
+        if schedule.derive:
+            schedule.derive.places((lowered.derived | lowered.started).values())
 
     def compiled(self, variant: Variant, ticks: int) -> Loop:
         """The code to use for this many passes round the loop."""
         if variant not in self._code:
-            first, width = self._first, jit.vector_lanes()
-            emitted = llvm.emit(
-                first.program, first.tick, first.memory, variant._replace(width=width)
-            )
-            words = Frame.TABLES + (1 + len(first.tick.inputs)) * variant.lanes
+            lowered, wide = self.lowered, variant._replace(width=jit.vector_lanes())
+            emitted = llvm.emit(lowered.program, lowered.tick, lowered.memory, wide)
+            words = Frame.TABLES + (1 + len(lowered.tick.inputs)) * variant.lanes
             self._code[variant] = jit.code_for(emitted.text, variant.lanes, words), emitted
         code, emitted = self._code[variant]
-        if variant not in self._constants:
-            self._constants[variant] = emitted.constants_of(self.lowered.program)
-        return Loop(code.for_ticks(ticks), self._constants[variant], emitted.scratch)
+        return Loop(code.for_ticks(ticks), emitted.constants, emitted.scratch)
 
     @cached_property
     def held(self) -> dict[str, Any]:
         """For each of a machine's values, which elements are kept up to date."""
         kept = self.schedule.kept(self.lowered.states, self.lowered.signals)
-        return {key: self.lowered.memory.holds(nodes.ravel()) for key, nodes in kept.items()}
+        memory, program = self.lowered.memory, self.lowered.program
+        return {k: memory.holds(x.ravel()) & ~program.are_fixed(x.ravel()) for k, x in kept.items()}
 
     def locator(self, cells: Nodes) -> Locator:
         if id(cells) not in self._locators:
@@ -118,11 +105,12 @@ class NativeMachine:
         self._held = np.minimum(np.arange(groups * lanes), last).reshape(groups, lanes)
         self.memory = _aligned((groups, len(native.start), lanes))
         self.memory[:] = native.start[:, None]
-        numbers = (work.runs.start + self._held).astype(np.uint64)
+        numbers = work.number(work.runs.start + self._held).astype(np.uint64)
         for (path, draw), cell in native.lowered.program.streams.items():
             if address := native.lowered.memory.get(cell):
                 keys = noise.stream_key(work.seed, numbers, path, draw)
                 self.memory.view(np.uint64)[:, address.base] = keys
+        self.take_parameters()
 
         self._going = list(range(groups))
         self._group = 0
@@ -142,6 +130,18 @@ class NativeMachine:
     @property
     def tick(self) -> int:
         return self._tick.value
+
+    def take_parameters(self) -> None:
+        """Fill the cells that follow from the work's values: at the first tick, the states too."""
+        lowered, derived = self.native.lowered, self.work.derived
+        if derived and (cells := lowered.derived | ({} if self.tick else lowered.started)):
+            table, rows = (
+                derived.values(cells.values()),
+                Locator(lowered.memory, list(cells)).at(0, 1),
+            )
+            self.memory[:, rows] = table[(self.work.runs.start + self._held) % len(table)].swapaxes(
+                1, 2
+            )
 
     def advance(self, last: int) -> None:
         """Do the ticks before `last`."""
@@ -175,23 +175,35 @@ class NativeMachine:
             leaves.append(lanes.reshape(self._held.size, *cells.shape)[: len(self.work.runs)])
         return leaves
 
-    def values(self, lane: int = 0, tick: int | None = None) -> dict[str, Any]:
-        """All that a run of the current group keeps from tick to tick."""
-        kept = self.native.schedule.kept(self.native.lowered.states, self.native.lowered.signals)
-        tick = self.tick if tick is None else tick
-        return {key: self._recover(nodes, lane, tick) for key, nodes in kept.items()}
+    def values(self, index: int = 0, tick: int | None = None) -> dict[str, Any]:
+        """All that one of the runs keeps from tick to tick. What is dead has its first value."""
+        lowered, (group, lane) = self.native.lowered, divmod(index, self.lanes)
+        ops, args, found = lowered.program.ops, lowered.program.args, {}
+        for key, nodes in self.native.schedule.kept(lowered.states, lowered.signals).items():
+            flat = nodes.ravel()
+            values = np.array(
+                [args[n][0] if ops[n] in ("cell", "constant") else 0.0 for n in flat.tolist()]
+            )
+            held = lowered.memory.holds(flat)
+            values[held] = self.memory[
+                group, self._rows(flat[held], self.tick if tick is None else tick), lane
+            ]
+            if derive := self.native.schedule.derive:
+                for n in (n for n in np.flatnonzero(~held) if flat[n] in derive.step.hoisted):
+                    values[n] = derive.present(derive.step.hoisted[flat[n]])
+            found[key] = as_signal(values.reshape(nodes.shape))
+        return found
 
     def resume(self, tick: int, values: Mapping[str, Any]) -> None:
         lowered, self._tick.value = self.native.lowered, tick
         for key, nodes in self.native.schedule.kept(lowered.states, lowered.signals).items():
-            held, rows = self._rows(nodes, tick)
-            self.memory[0, rows] = np.ravel(values[key])[held, None]
+            held = self.native.held[key]
+            self.memory[0, self._rows(nodes.ravel()[held], tick)] = np.ravel(values[key])[
+                held, None
+            ]
 
-    def _rows(self, nodes: Nodes, tick: int) -> tuple[Any, Any]:
-        """Which of the nodes memory holds, and where."""
-        memory, flat = self.native.lowered.memory, nodes.ravel()
-        held = memory.holds(flat)
-        return held, Locator(memory, flat[held]).at(tick, self.work.steps)
+    def _rows(self, cells: Nodes, tick: int) -> Any:
+        return Locator(self.native.lowered.memory, cells).at(tick, self.work.steps)
 
     def _point(self, groups: slice, tick: int) -> None:
         """Aim each lane at its own row of each table."""
@@ -242,7 +254,9 @@ class NativeMachine:
         values = {port: read(cells) for port, cells in back.reads.items()}
         if "state" in back.task.call.supplied:
             values["state"] = list(map(read, back.task.leaves(self.native.lowered.states)))
-        return perform(self.native.schedule, back.task, tick, values, self.work.seed, run)
+        work, schedule = self.work, self.work.schedule(run, self.native.schedule)
+        task = schedule.same_as(back.task) if work.derived else back.task
+        return perform(schedule, task, tick, values, work.seed, work.number(run))
 
     def _drop_failed(self, tick: int) -> bool:
         """Record the runs that stopped the loop, and say whether any of the group is left."""
@@ -265,34 +279,25 @@ class NativeMachine:
         self._point(slice(group, group + 1), tick)
         return True
 
-    def _explain(self, lane: int, run: int, tick: int, raised: Stopped | None) -> Stopped:
+    def _explain(self, lane: int, run: int, tick: int, raised: Stopped | None) -> Error:
         """Find out why a run stopped, by doing that tick again in the Python engine."""
         schedule, work = self.native.schedule, self.work
         if len(work.failed) < _EXPLAINED or not self.trusted:
-            replay, values = (
-                PythonRun(schedule, work.seed, run, work.steps),
-                self.values(lane, tick),
-            )
-            replay.resume(values)
+            values = self.values(self._group * self.lanes + lane, tick)
             try:
+                replay = PythonRun(
+                    work.schedule(run, schedule), work.seed, work.number(run), work.steps
+                )
+                replay.resume(values)
                 with np.errstate(all="ignore"):
                     replay.do(tick, work.sample(run, tick), None)
-            except Stopped as stopped:
-                return stopped
+            except (Stopped, DiagramError) as error:
+                return error
             if not self.trusted:
                 raise NeedlessStop(Checkpoint(run, tick, values))
         return raised or StoppedAt(
             "a value is not finite at t = {:.9g} s".format, tick, schedule.dt
         )
-
-    def _recover(self, nodes: Nodes, lane: int, tick: int) -> Any:
-        """The nodes' values as far as memory holds them. The rest are dead, or are redone."""
-        lowered, flat = self.native.lowered, nodes.ravel().tolist()
-        ops, args = lowered.program.ops, lowered.program.args
-        values = np.array([args[n][0] if ops[n] in ("cell", "constant") else 0.0 for n in flat])
-        held, rows = self._rows(nodes, tick)
-        values[held] = self.memory[self._group, rows, lane]
-        return as_signal(values.reshape(nodes.shape))
 
 
 def _addresses(array: Any) -> range:

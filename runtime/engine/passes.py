@@ -29,6 +29,7 @@ from .runner import Options, Runner
 from .runs import Runs, joined
 from .schedule import Missing, Recorded, Schedule, Signal, Task
 from .scheduler import given_name, make_schedule
+from .work import Runset
 
 #: A stretch shorter than this, and than the run, is done as it comes, in constant memory.
 _LONG = 1024
@@ -38,25 +39,29 @@ _FRESH = "#fresh"
 
 
 def begin(
-    runner: Runner, inputs: Mapping[str, Array], steps: int, seed: int, runs: range, how: Options
+    runner: Runner, inputs: Mapping[str, Array], steps: int, which: Runset, how: Options
 ) -> Callable[[], Runs]:
     """As `Runner.begin`, but in passes where that is better."""
     if len(runners(runner, steps)) == 1:
-        return runner.begin(inputs, steps, seed, runs, how)
-    return partial(_PASSES[runner].run, inputs, steps, seed, runs, how)
+        return runner.begin(inputs, steps, which, how)
+    return partial(_PASSES[runner].run, inputs, steps, which, how)
 
 
 def runners(runner: Runner, steps: int) -> list[Runner]:
     """Those that do a run of this length."""
     stretches = (stretch_of(runner.model, one) * one.every for one in runner.schedule.backward)
-    if max(stretches, default=0) < min(steps, _LONG):
+    if max(stretches, default=0) < min(steps, _LONG) or not runner.schedule.backward:
         return [runner]
     if runner not in _PASSES:
         _PASSES[runner] = _Passes(runner.model, runner.schedule)
-    passes = _PASSES[runner]
-    return [x for forward, backs in passes.levels for x in (forward, *backs.values())] + [
-        passes.last
-    ]
+    return _PASSES[runner].runners
+
+
+def called_back(runner: Runner, steps: int | None) -> dict[Any, str]:
+    """Trace all that a run needs, live if it has no steps; and say why any task is called back."""
+    used = [runner] if steps is None else runners(runner, steps)
+    groups = (x for one in used for x in one.native.lowered.callbacks)
+    return {back.task.key: back.reason for group in groups for back in group}
 
 
 class _Passes:
@@ -75,10 +80,12 @@ class _Passes:
             )
             known = known | {one.path for one in level}
         self.last = Runner(model, schedule=make_schedule(model, given=known))
+        self.runners = [x for first, backs in self.levels for x in (first, *backs.values())] + [
+            self.last
+        ]
 
-    def run(
-        self, inputs: Mapping[str, Array], steps: int, seed: int, runs: range, options: Options
-    ) -> Runs:
+    def run(self, inputs: Mapping[str, Array], steps: int, which: Runset, options: Options) -> Runs:
+        runs = which.runs
         width = max(forward.schedule.output_width for forward, _ in self.levels)
         if 8 * steps * width > limits.RECORDED_BYTES:
             room = f"more than {limits.RECORDED_BYTES // 2**30} GB"
@@ -87,20 +94,26 @@ class _Passes:
         for first in range(0, len(runs), size):
             own = {k: x[first : first + size] if len(x) > 1 else x for k, x in inputs.items()}
             quiet = replace(options, progress=None)
-            found.append(self._some(own, steps, seed, runs[first : first + size], quiet))
+            found.append(
+                self._some(own, steps, which._replace(runs=runs[first : first + size]), quiet)
+            )
             if options.progress:
                 options.progress(min(first + size, len(runs)) * steps, len(runs) * steps)
         return replace(joined(found), latency=self._latency)
 
-    def _some(
-        self, inputs: dict[str, Array], steps: int, seed: int, runs: range, options: Options
-    ) -> Runs:
-        recording, earlier = replace(options, record=True), list[Runs]()
+    def _some(self, inputs: dict[str, Array], steps: int, which: Runset, options: Options) -> Runs:
+        recording, earlier, runs = replace(options, record=True), list[Runs](), which.runs
 
         def run(runner: Runner, given: Mapping[str, Array], length: int, how: Options) -> Runs:
-            found = runner.run(
-                {k: given[k] for k in runner.schedule.inputs}, length, seed, runs, how
-            )
+            own, place = which.derived, self.runners.index(runner)
+            if whole := which.derived:
+                own = replace(whole, exact=lambda row: runners(whole.exact(row), steps)[place])
+            found = runner.begin(
+                {k: given[k] for k in runner.schedule.inputs},
+                length,
+                which._replace(derived=own),
+                how,
+            )()
             earlier.append(replace(found, outputs={}))
             return found
 
@@ -144,7 +157,7 @@ def _levels(model: Model, backward: list[Instance]) -> list[list[Instance]]:
 
 def _reversed(model: Model, instance: Instance, whole: Schedule) -> Schedule:
     """The block alone, for inputs that are given last first."""
-    path, schedule = instance.path, Schedule(model.graph.dt, reversed=True)
+    path, schedule = instance.path, Schedule(model.graph.dt, reversed=True, derive=whole.derive)
     shapes = {port: model.shapes.of(wire) or () for port, wire in instance.wires.items()}
     for name, shape in (shapes | {_FRESH: ()}).items():
         schedule.add_input(name, Signal(shape, gappy=name != _FRESH))

@@ -55,7 +55,6 @@ def bring_forward(schedule: Schedule, update: Task, outputs: list[Task]) -> Task
     size, gappy = sum(leaf.size for leaf in state.start), update.missing is not Missing.NEVER
     schedule.signals[port] = Signal((size,), update.clock.offset, update.clock.period, gappy)
     schedule.outputs.append(replace(update, call=_Packed(update.call, state), writes=port))
-    schedule.woven.add(update.path)
     for task in readers:
         task.call, task.reads = _Resumed(task.call, state), task.reads | {_NEXT: Wire(port)}
     return replace(update, call=_Stored(update.call, state), reads={_NEXT: Wire(port)})

@@ -87,6 +87,8 @@ def _stopped(schedule: Schedule, task: Task, tick: int, cause: str) -> Stopped:
 
 
 class PythonRun:
+    nudge = 0.0
+
     def __init__(self, schedule: Schedule, seed: int, run: int, steps: int) -> None:
         self.schedule, self.seed, self.run, self.steps = schedule, seed, run, steps
         self.states = {path: state.start for path, state in schedule.states.items()}
@@ -128,6 +130,10 @@ class PythonRun:
 
     def given(self, task: Task) -> dict[str, Any]:
         values = {port: wire.take(self.signals[wire.source]) for port, wire in task.reads.items()}
+        for port, x in values.items() if self.nudge else ():
+            # A short number, such as a count, is exact.
+            moved = x * (1 + self.nudge * np.cos(np.arange(x.size)).reshape(x.shape))
+            values[port] = as_signal(np.where(x.astype(np.float32) == x, x, moved))
         if "state" in task.call.supplied:
             values["state"] = task.leaves(self.states)
         return values
@@ -143,15 +149,17 @@ class PythonRun:
 class PythonMachine:
     """A share of the work that is a single run. `NativeMachine` has the same methods."""
 
-    lanes = 1
+    lanes, trusted = 1, True
 
-    def __init__(self, schedule: Schedule, work: Work) -> None:
+    def __init__(self, schedule: Schedule, work: Work, nudge: float = 0) -> None:
+        """`nudge` is a relative change in what each task is given, which stands for rounding."""
         (run,) = work.runs
         self.work, self.tick = work, 0
-        self._run = PythonRun(schedule, work.seed, run, work.steps)
+        self._run = PythonRun(work.schedule(run, schedule), work.seed, work.number(run), work.steps)
+        self._run.nudge = nudge
 
     def advance(self, last: int) -> None:
-        work, run = self.work, self._run.run
+        work, run = self.work, self.work.runs[0]
         with np.errstate(all="ignore"):
             for tick in range(self.tick, last):
                 row = None if work.table is None else work.table[0, tick - work.origin]
@@ -169,7 +177,7 @@ class PythonMachine:
     def states(self, path: str) -> Leaves:
         return [np.asarray(leaf)[None] for leaf in self._run.states[path]]
 
-    def values(self) -> dict[str, Any]:
+    def values(self, index: int = 0) -> dict[str, Any]:
         return self._run.schedule.kept(self._run.states, self._run.signals)
 
     def resume(self, tick: int, values: Mapping[str, Any]) -> None:

@@ -1,30 +1,31 @@
-"""The models built lately, from which one that differs only in its values is made cheaply."""
+"""A cache of the models built lately, which serve again where only parameters' values differ."""
 
 from __future__ import annotations
 
 import threading
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 from ..core.block import DEFINED
-from ..core.errors import Error, Problem
+from ..core.errors import Problem
 from ..diagram import catalog
 from ..diagram.document import Document
 from ..diagram.files import Files
-from ..diagram.functions import SubsystemFormula
-from ..diagram.model import Choices, Model, build, parameters
+from ..diagram.model import Choices, Model, build, own_blocks, parameters
 from ..diagram.revising import differing, revise
 from ..diagram.source import Node
+from .opening import OpenModel
 from .runner import Runner
 
 #: How many are kept, how many elements their signals may have in all, and how many are tried.
 _MOST, _MOST_ELEMENTS, _MOST_TRIED = 16, 10**6, 3
 
 
-@dataclass(eq=False)
-class _Built:
+class Built(NamedTuple):
     #: All that it was made from but its parameters and its files.
     key: tuple[object, ...]
     #: Those of the subsystems. A diagram that was loaded anew has others.
@@ -32,77 +33,66 @@ class _Built:
     model: Model
     runner: Runner | None
 
+    @property
+    def is_open(self) -> bool:
+        return isinstance(self.model, OpenModel)
 
-_RECENT: deque[_Built] = deque(maxlen=_MOST)
+
+_RECENT: deque[Built] = deque(maxlen=_MOST)
 _ONE_AT_A_TIME = threading.Lock()
 
 
-def prepare(
-    root: Node, path: Path | None, choices: Choices, shapes: object, problems: list[Problem]
-) -> tuple[Model, Runner | None]:
-    """The model for inputs of these shapes, and a runner if it is complete."""
-    catalog.plugins()
-    classes = list(map(tuple, DEFINED.values()))
-    key = shapes, choices.steps, classes, path, choices.settings, root
-    found = None if problems else _revised(key, choices)
-    if found is None:
-        model = build(Document(root, path, problems := list(problems)), choices, problems)
-        found = _Built(key, choices.files, model, Runner(model) if model.complete else None)
-        _keep(found)
-    return found.model, found.runner
+@dataclass
+class Request:
+    """What is wanted of the cache: a diagram, the user's choices and the shapes of the inputs."""
 
+    root: Node
+    path: Path | None
+    choices: Choices
+    shapes: object
+    problems: list[Problem]
 
-def _revised(key: tuple[object, ...], choices: Choices) -> _Built | None:
-    with _ONE_AT_A_TIME:
-        alike = [one for one in _RECENT if one.key == key]
-    if not alike:
-        return None
-    params = parameters(alike[0].model.document, choices, problems := list[Problem]())
-    changes = [(differing(one.model, params), one) for one in alike if not problems]
-    usable = [(names, one) for names, one in changes if names is not None]
-    usable.sort(key=lambda pair: (not (pair[1].runner and pair[1].runner.is_traced), len(pair[0])))
-    for changed, base in usable[:_MOST_TRIED]:
-        own = [] if choices.files.is_from(base.files) else _own_blocks(base, choices.files)
-        if own is None:
-            continue
-        if model := revise(base.model, params, changed, own):
-            found = _Built(key, choices.files, model, None)
-            if base.runner:
-                found.runner = Runner(model, base.runner, partial(_keep, found))
-            return found
-    return None
+    @cached_property
+    def key(self) -> tuple[object, ...]:
+        catalog.plugins()
+        classes, choices = list(map(tuple, DEFINED.values())), self.choices
+        return self.shapes, choices.steps, classes, self.path, choices.settings, self.root
 
+    def relatives(self) -> Iterator[tuple[Built, dict[str, Node], list[str]]]:
+        """Each that differs only in values, with those, and the blocks that must be made again."""
+        with _ONE_AT_A_TIME:
+            alike = [one for one in _RECENT if one.key == self.key]
+        problems = list(self.problems)
+        params = parameters(alike[0].model.document, self.choices, problems) if alike else {}
+        for one in () if problems else alike:
+            same = self.choices.files.is_from(one.files)
+            own = [] if same else own_blocks(one.model, one.files, self.choices.files)
+            if own is not None and (names := differing(one.model, params)) is not None:
+                yield one, {name: params[name] for name in names}, own
 
-def _own_blocks(base: _Built, files: Files) -> list[str] | None:
-    """Those to make again on a new load, since a user's code may read a global or a file.
+    def prepare(self) -> tuple[Model, Runner | None]:
+        """The model, and a runner if it is complete."""
+        found = [x for x in self.relatives() if not x[0].is_open]
+        for base, changes, own in sorted(found, key=lambda x: len(x[1]))[:_MOST_TRIED]:
+            if not (changes or own):
+                return base.model, base.runner
+            if model := revise(base.model, {**base.model.params, **changes}, {*changes}, own):
+                return model, base.runner and Runner(model, lazily=not model.graph.solver)
+        problems = list(self.problems)
+        model = build(Document(self.root, self.path, problems), self.choices, problems)
+        self.keep(model, runner := Runner(model) if model.complete else None)
+        return model, runner
 
-    None if the subsystems' files have changed, or if such code may be inside a model.
-    """
-    graph = base.model.graph
-    try:
-        for path in (path for path in graph.files if path.as_posix() in base.files.copies):
-            name = path.as_posix()
-            if not files.identity(path) or files.copies[name] != base.files.copies[name]:
-                return None
-    except Error:
-        return None
-    fields = (field for one in graph.instances.values() for field in one.fields.values())
-    if any(isinstance(field.value, SubsystemFormula) for field in fields):
-        return None
-    blocks = ((path, one.block) for path, one in graph.instances.items())
-    return [path for path, block in blocks if not (block and catalog.is_shipped(type(block)))]
+    def keep(self, model: Model, runner: Runner | None) -> None:
+        with _ONE_AT_A_TIME:
+            if not model.graph.unset:
+                _RECENT.appendleft(Built(self.key, self.choices.files, model, runner))
+            while (
+                len(_RECENT) > 1 and sum(x.model.shapes.elements for x in _RECENT) > _MOST_ELEMENTS
+            ):
+                _RECENT.pop()
 
 
 def forget() -> None:
     with _ONE_AT_A_TIME:
         _RECENT.clear()
-
-
-def _keep(built: _Built) -> None:
-    if not built.model.graph.unset:
-        with _ONE_AT_A_TIME:
-            _RECENT.appendleft(built)
-            while (
-                len(_RECENT) > 1 and sum(x.model.shapes.elements for x in _RECENT) > _MOST_ELEMENTS
-            ):
-                _RECENT.pop()

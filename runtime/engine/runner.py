@@ -8,7 +8,6 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 
@@ -16,7 +15,6 @@ import numpy as np
 
 from ..compiler import jit
 from ..compiler.llvm import Variant
-from ..compiler.matching import Differs
 from ..core import limits
 from ..core.errors import DataError, Error, suggest, whole
 from ..core.events import END, TIME
@@ -27,11 +25,11 @@ from .crosscheck import checked
 from .native import Checkpoint, Loop, Native, NativeMachine, NeedlessStop
 from .python import PythonMachine
 from .runs import Runs
-from .schedule import Schedule
-from .scheduler import make_schedule, reschedule
-from .scores import score
+from .schedule import Schedule, Task
+from .scheduler import make_schedule
+from .scores import Scorer
 from .solved import check_step, counts
-from .work import Work
+from .work import Runset, Work
 
 ENGINES = ("native", "python")
 #: Called with the ticks done so far and the ticks in all, over every run.
@@ -89,39 +87,36 @@ def _compiled(native: Native, work: Work, options: Options) -> tuple[int, Loop]:
     return lanes, native.compiled(variant, work.steps * -(-len(work.runs) // lanes))
 
 
+def _remarks(metric: Task) -> list[str]:
+    unwired = getattr(metric.call.block, "unwired", {})
+    return [text for port, text in unwired.items() if port not in metric.instance.wires]
+
+
 class Runner:
     """A checked model, ready to run. It holds no state of any run."""
 
     def __init__(
-        self,
-        model: Model,
-        like: Runner | None = None,
-        novel: Callable[[], None] = lambda: None,
-        schedule: Schedule | None = None,
+        self, model: Model, schedule: Schedule | None = None, lazily: bool = False
     ) -> None:
-        """`like` runs a model with other values. `novel` is told if its work cannot be shared."""
-        self.model, self._novel = model, novel
-        schedule = reschedule(like.schedule, like.model, model) if like else schedule
-        self._like = like if schedule else None
-        self.schedule: Schedule = schedule or make_schedule(model)
+        """Unless `lazily`, any fault in the diagram's timing is raised now."""
+        self.model = model
         #: For each engine and number of lanes, the ticks of all runs together in a chunk.
-        self._pace: dict[tuple[type, int], int] = self._like._pace if self._like else {}
+        self._pace: dict[tuple[type, int], int] = {}
+        if not lazily:
+            self.schedule = schedule or make_schedule(model)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return make_schedule(self.model)
 
     @cached_property
     def native(self) -> Native:
-        like, self._like = self._like, None
-        if like and like.is_traced:
-            with suppress(Differs):
-                return like.native.revised(self.schedule)
-        self._pace = {}
         self.schedule.check_room()
-        novel, self._novel = self._novel, lambda: None
-        novel()
         return Native(self.schedule)
 
-    @property
-    def is_traced(self) -> bool:
-        return "native" in vars(self)
+    @cached_property
+    def _scorers(self) -> dict[str, Scorer]:
+        return {name: Scorer(self.schedule, name) for name in self.schedule.metrics}
 
     def machines(self, work: Work, options: Options) -> tuple[_Maker, int]:
         """A maker of machines for shares of this work, and the lanes in each."""
@@ -151,18 +146,12 @@ class Runner:
         if not self.check(work, options, stop.at, 1):
             self.native.followed = []
 
-    def run(
-        self, inputs: Mapping[str, Array], steps: int, seed: int, runs: range, options: Options
-    ) -> Runs:
-        """Each input is (1 or runs, steps, ...)."""
-        return self.begin(inputs, steps, seed, runs, options)()
-
     def begin(
-        self, inputs: Mapping[str, Array], steps: int, seed: int, runs: range, options: Options
+        self, inputs: Mapping[str, Array], steps: int, which: Runset, options: Options
     ) -> Callable[[], Runs]:
-        """Start compiling, and return a call that does the rest of `run`."""
+        """Start compiling, and return what makes the runs. Inputs are (1 or runs, steps, ...)."""
         inputs = {k: np.ascontiguousarray(x).reshape(len(x), steps, -1) for k, x in inputs.items()}
-        schedule, count = self.schedule, len(runs)
+        schedule, count = self.schedule, len(which.runs)
         shape = (count, steps + schedule.flush, schedule.output_width)
         if options.record and 8 * math.prod(shape) > limits.RECORDED_BYTES:
             raise DataError(
@@ -170,7 +159,15 @@ class Runner:
                 "record fewer outputs, runs or steps"
             )
         table = np.empty(shape) if options.record else None
-        work = Work(runs, steps, seed, inputs, table)
+        work = Work(
+            which.runs,
+            steps,
+            which.seed,
+            inputs,
+            table,
+            derived=which.derived,
+            numbers=which.numbers,
+        )
         return partial(self._finish, work, options, *self.machines(work, options))
 
     def _finish(self, work: Work, options: Options, make: _Maker, lanes: int) -> Runs:
@@ -191,9 +188,7 @@ class Runner:
         sound = [index for index, run in enumerate(runs) if run not in work.failed]
         metrics = {}
         for name, task in schedule.metrics.items() if sound else ():
-            scores = score(
-                schedule, name, states[task.path], sound, trace=options.engine == "native"
-            )
+            scores = self._scorers[name](states[task.path], sound, work, traced=native)
             metrics[name] = np.full((count, *scores.shape[1:]), np.nan)
             metrics[name][sound] = scores
         outputs = {
@@ -220,6 +215,7 @@ class Runner:
             dict(sorted(work.failed.items())),
             work.cause,
             slowdown=work.slowdown,
+            remarks={k: _remarks(task) for k, task in schedule.metrics.items()},
             solver=counts([states[task.path] for task in schedule.solvers]),
             times=times,
         )
@@ -257,8 +253,7 @@ class Runner:
                         done[number] = runs * machine.tick
                         after_chunk()
                     found[number] = {path: machine.states(path) for path in paths}
-                    if share.runs[0] == 0 and 0 not in share.failed:
-                        check_step(self.schedule, machine.values, share, ticks)
+                    check_step(self.schedule, machine, found[number], ticks)
             except BaseException:
                 stop.set()
                 raise

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
-from ..core.errors import Error, RunError, suggest
+from ..core.errors import DiagramError, Error, RunError, suggest
 from ..core.params import Array
 from ..core.table import Tabular
 from ..core.text import element_names
@@ -156,4 +156,48 @@ def joined(parts: Sequence[Runs]) -> Runs:
         failed={run: cause for part in parts for run, cause in part.failed.items()},
         cause=next((part.cause for part in parts if part.cause), None),
         times=times,
+    )
+
+
+def in_order(parts: Iterable[tuple[Any, Runs | DiagramError]]) -> Runs:
+    """Sets of rows as one. A row that was refused has failed; if all were, it raises."""
+    parts = list(parts)
+    made = [(rows, one) for rows, one in parts if isinstance(one, Runs)]
+    refused = [(rows, one) for rows, one in parts if isinstance(one, DiagramError)]
+    if not made:
+        raise min(refused, key=lambda pair: pair[0][0])[1]
+    if len(parts) == 1:
+        return made[0][1]
+    for name in ("outputs", "metrics"):
+        for key in getattr(made[0][1], name):
+            if (
+                len(
+                    {
+                        x.shape[1:]
+                        for _, one in made
+                        if (x := getattr(one, name).get(key)) is not None
+                    }
+                )
+                > 1
+            ):
+                raise Error(
+                    f"{key!r} changes its shape with the parameters, so the runs cannot be stacked"
+                )
+    for rows, error in refused:
+        failed = dict.fromkeys(range(len(rows)), "; ".join(str(error).splitlines()))
+        made.append(
+            (
+                rows,
+                replace(
+                    made[0][1], outputs={}, metrics={}, solver={}, runs=len(rows), failed=failed
+                ),
+            )
+        )
+    found, order = joined([x for _, x in made]), np.argsort(np.concatenate([x for x, _ in made]))
+    outputs, metrics, solver = (
+        {k: x[order] for k, x in one.items()} for one in (found, found.metrics, found.solver)
+    )
+    failed = {int(rows[run]): cause for rows, one in made for run, cause in one.failed.items()}
+    return replace(
+        found, outputs=outputs, metrics=metrics, solver=solver, failed=dict(sorted(failed.items()))
     )

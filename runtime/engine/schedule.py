@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from ..compiler.derive import Derive
 from ..compiler.program import Clock
 from ..core.block import Block
 from ..core.errors import DiagramError, Problem, Shape
 from ..diagram.calls import Call, StateForm
 from ..diagram.graph import Instance, Port, Wire
 from ..diagram.shapes import State
-from .traits import Traits
 
 
 class Missing(enum.Enum):
@@ -49,8 +49,9 @@ class Task:
         return [leaf for path in (self.path, *self.shares) for leaf in states.get(path, ())]
 
     @property
-    def method(self) -> str:
-        return self.instance.declared.outputs[self.writes.name] if self.writes else "update"
+    def key(self) -> tuple[str, Port | None]:
+        """The same in every schedule of a diagram."""
+        return self.path, self.writes
 
 
 @dataclass
@@ -85,11 +86,10 @@ class Schedule:
     states: dict[str, State] = field(default_factory=dict)
     recorded: dict[str, Recorded] = field(default_factory=dict)
     metrics: dict[str, Task] = field(default_factory=dict)
-    #: What was asked of each block.
-    traits: dict[str, Traits] = field(default_factory=dict)
-    #: The tasks that integrate, and the blocks whose methods are called by more than their own.
+    #: The tasks that integrate.
     solvers: list[Task] = field(default_factory=list)
-    woven: set[str] = field(default_factory=set)
+    #: Where parameters are open, what fills the cells that stand for them.
+    derive: Derive | None = None
     #: The blocks that wait for a stretch of ticks, to go back through it.
     backward: list[Instance] = field(default_factory=list)
     #: Its inputs come last first.
@@ -125,6 +125,9 @@ class Schedule:
     @property
     def tasks(self) -> list[Task]:
         return [*self.outputs, *self.updates]
+
+    def same_as(self, other: Task) -> Task:
+        return next(task for task in self.tasks if task.key == other.key)
 
     @property
     def flush(self) -> int:

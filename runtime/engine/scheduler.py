@@ -15,7 +15,7 @@ from ..core import limits
 from ..core.block import Block, Metric
 from ..core.building import building
 from ..core.errors import DiagramError, Shape, count
-from ..core.events import END, TIME, TUNED, UNTIL
+from ..core.events import END, TIME, UNTIL
 from ..core.params import Array, param
 from ..diagram.calls import Call, StateForm
 from ..diagram.digraph import components
@@ -26,6 +26,7 @@ from ..diagram.shapes import State
 from . import backwards, weaving
 from .continuous.network import Method
 from .gating import Gated, Unchanged
+from .opening import OpenModel
 from .postponing import bring_forward, postponed
 from .schedule import Missing, Recorded, Schedule, Signal, Task
 from .traits import Traits
@@ -67,40 +68,14 @@ def make_schedule(
 
     With `given`, no backward block runs, and the outputs of those that it names are inputs.
     """
-    return _Scheduler(model, tangent, given).schedule
+    if not isinstance(model, OpenModel):
+        return _Scheduler(model, tangent, given).schedule
+    with model.derive.specialising(), model.derive.step.being_traced():
+        return replace(_Scheduler(model, tangent, given).schedule, derive=model.derive)
 
 
 def given_name(port: Port) -> str:
     return f"#given {port.path}.{port.name}"
-
-
-def reschedule(schedule: Schedule, before: Model, after: Model) -> Schedule | None:
-    """The same tasks for the blocks that a revision made again; None if their timing may differ."""
-    instances = after.graph.instances
-    made = (path for path, one in instances.items() if one is not before.graph.instances[path])
-    traits = {path: Traits(after, instances[path]) for path in made}
-    if not schedule.woven.isdisjoint(traits):
-        return None
-    if not all(one.agrees_with(schedule.traits[path]) for path, one in traits.items()):
-        return None
-
-    def renewed(task: Task) -> Task:
-        if task.path not in traits:
-            return task
-        call = after.calls[task.path][task.method]
-        return replace(task, instance=instances[task.path], call=call)
-
-    tasks = {task: renewed(task) for task in schedule.tasks}
-    return replace(
-        schedule,
-        outputs=[tasks[task] for task in schedule.outputs],
-        updates=[tasks[task] for task in schedule.updates],
-        states={
-            k: after.shapes.states[k] if k in traits else x for k, x in schedule.states.items()
-        },
-        metrics={name: tasks[task] for name, task in schedule.metrics.items()},
-        traits=schedule.traits | traits,
-    )
 
 
 class _Scheduler:
@@ -112,12 +87,9 @@ class _Scheduler:
         graph = model.graph
         for name in graph.inputs:
             shape = model.shapes.value(Port("", name)).shape
-            schedule.add_input(
-                name, Signal(shape, 0, int(name != TUNED), name not in (TIME, TUNED))
-            )
+            schedule.add_input(name, Signal(shape, gappy=name != TIME))
 
         self.traits = {path: Traits(model, one) for path, one in graph.instances.items()}
-        schedule.traits = self.traits
         self.origins: dict[str, int] = {}
         for stage in model.stages:
             self._add(stage)
@@ -274,7 +246,6 @@ class _Scheduler:
         if instance.gates:
             call = Gated(call, name, instance.gates, state)
             wires = wires | call.wires
-            self.schedule.woven.add(instance.path)
         for port in call.reads:
             # The step to the next event is that event's step from the last, one tick later.
             wire = self._aligned(instance, wires[port], origin - (port == UNTIL))

@@ -1,6 +1,10 @@
-"""Turning the final state of a metric into its result, for many runs."""
+"""Turns the final state of a metric into its result, for many runs at once."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -8,34 +12,57 @@ from ..compiler.evaluate import evaluator
 from ..compiler.failures import if_traceable
 from ..compiler.program import Program
 from ..compiler.symbolic import Symbolic, lift
-from ..core.block import Metric
-from ..core.errors import RunError
+from ..core.errors import RunError, Shape
 from ..core.params import Array
 from ..diagram.calls import Leaves, as_signal, explain
 from .schedule import Schedule
+from .tracing import flat
+from .work import Work
 
 
-def score(schedule: Schedule, name: str, leaves: Leaves, sound: list[int], trace: bool) -> Array:
-    """The result of each run in `sound`. Each leaf of the state has the runs as its first axis."""
-    task = schedule.metrics[name]
-    metric, form = task.call.block, schedule.states[task.path].form
-    assert isinstance(metric, Metric)
-    with np.errstate(all="ignore"):
-        if trace:
-            # Tracing `result` lets one NumPy call serve every run. Failing that, each is called.
-            with if_traceable():
-                program = Program(kernels=False)
-                cells = [program.cells(np.zeros(leaf.shape[1:])) for leaf in leaves]
-                state = form.join([Symbolic(program, leaf) for leaf in cells])
-                nodes = lift(program, metric.result(state)).nodes
-                columns = [x for leaf in leaves for x in leaf[sound].reshape(len(sound), -1).T]
-                flat = [cell for array in cells for cell in array.ravel().tolist()]
-                found = evaluator(program, nodes.ravel().tolist(), flat)(columns)
-                table = np.column_stack([np.broadcast_to(x, len(sound)) for x in found])
-                return table.reshape(len(sound), *nodes.shape)
+class Scorer:
+    def __init__(self, schedule: Schedule, name: str) -> None:
+        self._schedule, self._name, self._task = schedule, name, schedule.metrics[name]
+        self._state = schedule.states[self._task.path]
+
+    @cached_property
+    def _traced(self) -> tuple[Callable[[list[Any]], list[Any]], Shape, list[int]] | None:
+        """`result` as a function of columns, its shape, and the nodes of `derive` that it reads."""
+        program, metric = Program(kernels=False), self._task.call.block
+        program.borrowed = borrowed = dict[tuple[Program, int], int]()
+        cells = [program.cells(np.zeros(leaf.shape)) for leaf in self._state.start]
+        with if_traceable(), program.being_traced():
+            state = self._state.form.join([Symbolic(program, leaf) for leaf in cells])
+            nodes = lift(program, metric.result(state)).nodes  # type: ignore[attr-defined]
+            function = evaluator(program, flat([nodes]), flat([*cells, list(borrowed.values())]))
+            return function, nodes.shape, [step.outside(node) for step, node in borrowed]
+        return None
+
+    def __call__(self, leaves: Leaves, sound: list[int], work: Work, traced: bool) -> Array:
+        """The result of each run in `sound`. Each leaf has the runs as its first axis."""
+        with np.errstate(all="ignore"):
+            if not (traced and self._traced):
+                return np.array([self._one(leaves, index, work) for index in sound])
+            function, shape, nodes = self._traced
+            columns = [x for leaf in leaves for x in leaf[sound].reshape(len(sound), -1).T]
+            if nodes and work.derived:
+                table = work.derived.values(nodes)
+                columns += list(table[np.add(work.runs.start, sound) % len(table)].T)
+            found = np.empty((len(sound), *shape))
+            for column, value in zip(
+                found.reshape(len(sound), -1).T, function(columns), strict=True
+            ):
+                column[:] = value
+            return found
+
+    def _one(self, leaves: Leaves, index: int, work: Work) -> Any:
+        metric: Any = work.schedule(work.runs[index], self._schedule).metrics[self._name].call.block
         try:
-            states = (form.join([as_signal(leaf[run]) for leaf in leaves]) for run in sound)
-            return np.array([as_signal(metric.result(state)) for state in states])
+            return as_signal(
+                metric.result(self._state.form.join([as_signal(x[index]) for x in leaves]))
+            )
         except Exception as error:
             cause = explain(error, metric)
-            raise RunError(f"{task.instance.place}: metric {name!r}: {cause}") from error
+            raise RunError(
+                f"{self._task.instance.place}: metric {self._name!r}: {cause}"
+            ) from error

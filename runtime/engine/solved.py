@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from ..core.errors import BlockError, RunError
+from ..core.errors import BlockError, DiagramError, RunError
 from ..core.params import Array
 from ..diagram.calls import Leaves
 from .continuous.stepping import Memory
 from .continuous.tasks import Integration
 from .python import PythonRun
-from .schedule import Schedule
+from .schedule import Schedule, Task
 from .work import Stopped, Work
 
 
@@ -24,19 +24,37 @@ def counts(states: list[Leaves]) -> dict[str, Array]:
     return {k: np.sum([getattr(Memory(*x), name) for x in states], 0) for k, name in names.items()}
 
 
-def check_step(
-    schedule: Schedule, kept: Callable[[], Mapping[str, Any]], work: Work, tick: int
-) -> None:
-    """A fixed step that was stable at the start may not be so where the first run has ended."""
-    for task in schedule.solvers:
-        if isinstance(call := task.call, Integration) and call.solver.method == "rk4":
-            run, t = (
-                PythonRun(schedule, work.seed, 0, work.steps),
-                (tick - task.own.offset) * schedule.dt,
-            )
-            run.resume(kept())
-            with suppress(Stopped, BlockError), np.errstate(all="ignore"):
-                run.do_outputs(tick, work.sample(0, tick))
-                given = run.given(task) | {"tick": tick - task.own.offset, "t": np.float64(t)}
-                if unstable := call.instability(call.held(given)[1]):
-                    raise RunError(f"{task.instance.place}: by t = {t:.9g} s, {unstable}")
+def check_step(schedule: Schedule, machine: Any, states: Mapping[str, Leaves], tick: int) -> None:
+    """A fixed step that was stable at the start may not be so where a run has ended.
+
+    With open parameters, that is looked into for each run that the solver has marked; else for one.
+    """
+    work: Work = machine.work
+    for task in (
+        x
+        for x in schedule.solvers
+        if isinstance(x.call, Integration) and x.call.solver.method == "rk4"
+    ):
+        marked = Memory(*states[task.path]).stiffness > 0 if work.derived else [work.runs[0] == 0]
+        for index in (
+            n for n in np.flatnonzero(marked).tolist() if work.runs[n] not in work.failed
+        ):
+            try:
+                _check_run(work.schedule(work.runs[index], schedule), task, machine, index, tick)
+            except (RunError, DiagramError) as error:
+                if not (work.derived and len(work.derived.table) > 1):
+                    raise
+                work.fail(work.runs[index], work.origin, error)
+
+
+def _check_run(schedule: Schedule, like: Task, machine: Any, index: int, tick: int) -> None:
+    work, task = machine.work, schedule.same_as(like)
+    run = PythonRun(schedule, work.seed, work.number(work.runs[index]), work.steps)
+    run.resume(machine.values(index))
+    assert isinstance(task.call, Integration)
+    with suppress(Stopped, BlockError), np.errstate(all="ignore"):
+        run.do_outputs(tick, work.sample(work.runs[index], tick))
+        t = (tick - task.own.offset) * schedule.dt
+        given = run.given(task) | {"tick": tick - task.own.offset, "t": np.float64(t)}
+        if unstable := task.call.instability(task.call.held(given)[1]):
+            raise RunError(f"{task.instance.place}: by t = {t:.9g} s, {unstable}")

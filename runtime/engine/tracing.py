@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 import math
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from traceback import walk_tb
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -36,13 +40,8 @@ class Traced:
     faults: list[int]
     #: Whether it was traced with kernels wherever they can be.
     eager: bool
-    #: The constants that it brought in, alone or in arrays, whether or not they were folded away.
-    constants: list[Any]
-    constants_read: list[int]
     #: Whether it holds any of a user's code.
     followed: bool
-    #: For each way in which its block's numbers have changed, what that does to its constants.
-    stencils: dict[Any, Any] = field(default_factory=dict)
 
 
 @contextmanager
@@ -77,7 +76,7 @@ def trace(
     state = cells if "state" in task.call.supplied else []
     form = whole.form if (whole := schedule.state_of(task)) else None
     shapes = [schedule.signals[task.writes].shape] if task.writes else [x.shape for x in cells]
-    count, program.met = program.count(task.own.period, task.own.offset), []
+    count = program.count(task.own.period, task.own.offset)
 
     followed = program.followed
 
@@ -117,18 +116,8 @@ def trace(
             raise _refusal(error) from None
         finally:
             program.budget = math.inf
-        met, program.met = program.met, []
-        read = [x[program.kinds(x) == Kind.CONSTANT] for x in reads.values()]
         return Traced(
-            task,
-            reads,
-            state,
-            made,
-            program.faults,
-            program.eager,
-            met,
-            flat(read),
-            program.followed > followed,
+            task, reads, state, made, program.faults, program.eager, program.followed > followed
         )
 
     for eager, budget in tries:
@@ -145,12 +134,28 @@ def trace(
     raise TooBig
 
 
+def _is_own(frame: FrameType) -> bool:
+    package = str(frame.f_globals.get("__name__")).partition(".")[0]
+    return package == "__main__" or package not in {
+        "estiflow",
+        "numpy",
+        "scipy",
+        *sys.stdlib_module_names,
+    }
+
+
 def _refusal(error: Exception) -> Untraceable:
     cause: BaseException | None = error
     while cause and not isinstance(cause, Untraceable):
         cause = cause.__cause__ or cause.__context__
+    files = [
+        (frame.f_code.co_filename, line)
+        for frame, line in walk_tb(error.__traceback__)
+        if _is_own(frame)
+    ]
+    where = "".join(f", at {Path(file).name}:{line}" for file, line in files[-1:])
     if isinstance(cause, Untraceable):
-        return cause
+        return cause if type(cause) is not Untraceable else Untraceable(f"{cause}{where}")
     if is_compiler_bug(error):
         return CompilerBug(error)
-    return Untraceable(f"it fails on symbolic arrays ({explain(error)})")
+    return Untraceable(f"it fails on symbolic arrays ({explain(error)}){where}")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import warnings
+from contextlib import nullcontext
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -18,9 +19,6 @@ from ..core.formula import Formula
 from ..core.noise import Random
 from ..diagram.graph import Instance
 from ..diagram.model import Model
-
-_TIMING = ("latency", "output_every", "reads_time", "absorbs_missing", "measurements")
-_TRACED = ("routes", "stores_missing", "makes_missing")
 
 
 class Traits:
@@ -57,16 +55,6 @@ class Traits:
         program = Program()
         return any(_can_be_nan(program, self._trace(program, x) or []) for x in self._outputs)
 
-    def agrees_with(self, other: Traits) -> bool:
-        """Whether this block would be scheduled as the other was."""
-        asked = vars(other)
-        # The rates that a block hands on with its elements may depend on any of its values.
-        if asked.get("routes") or any(
-            getattr(self.block, name) != getattr(other.block, name) for name in _TIMING
-        ):
-            return False
-        return all(getattr(self, name) == asked[name] for name in _TRACED if name in asked)
-
     def _is_set(self, name: str) -> bool:
         owners = (self.block, *(cls for cls in type(self.block).__mro__ if cls is not Block))
         return any(name in vars(owner) for owner in owners)
@@ -79,7 +67,7 @@ class Traits:
 
     def _trace(self, program: Program, method: str) -> Any:
         """The nodes of what the method returns, with a cell for each element that it is given."""
-        model, instance = self._model, self._instance
+        model, instance, program.borrowed = self._model, self._instance, program.borrowed or {}
         call, state = model.calls[instance.path][method], model.shapes.states.get(instance.path)
 
         def symbols(shape: Any) -> Symbolic:
@@ -94,6 +82,7 @@ class Traits:
             values["state"] = state.form.join([symbols(leaf.shape) for leaf in state.start])
         with (
             if_traceable(),
+            program.being_traced() if Program.tracing() else nullcontext(),
             np.errstate(all="ignore"),
             warnings.catch_warnings(action="ignore"),
         ):

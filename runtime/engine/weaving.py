@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.program import Clock
+from ..compiler.program import Clock, Program
 from ..core.block import Block, declaration
 from ..core.errors import BlockError, Place, Problem, refuse
 from ..core.params import Array
@@ -96,7 +96,9 @@ def add_solvers(
         with np.errstate(all="ignore"):
             system = System(outputs, methods, sample, schedule.dt)
             call = (Tangent if tangent else Integration)(system, solver, states)
-            if not any(map(model.shapes.is_invented, system.given)):
+            if Program.tracing():
+                call.watch_stability()
+            elif not any(map(model.shapes.is_invented, system.given)):
                 with suppress(BlockError):
                     if unstable := call.instability(sample):
                         raise refuse(solver.place, unstable)
@@ -106,7 +108,6 @@ def add_solvers(
         schedule.states[path] = _state(call.start)
         schedule.updates = [*(one for one in schedule.updates if one.path not in shares), task]
         schedule.solvers.append(task)
-        schedule.woven.update(one.path for one in instances)
 
 
 def _sample(
@@ -151,4 +152,3 @@ def add_loop(schedule: Schedule, model: Model, loop: Loop, origin: int, method: 
     for port, size, end in zip(loop.torn, sizes, np.cumsum(sizes).tolist(), strict=True):
         reads = {"u": Wire(whole, ((slice(end - size, end),),))}
         schedule.outputs.append(task(Call(_Shaped(shapes[port]), "output", reads), reads, port))
-    schedule.woven.update(port.path for port in shapes)

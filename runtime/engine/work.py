@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.errors import DataError, RunError, count
+from ..core.errors import DataError, DiagramError, RunError, count
 from ..core.events import TIME
 from ..core.params import Array
+from .opening import Derived
+from .schedule import Schedule
 
 _NOTICED_SECONDS = 0.002
 
@@ -25,6 +27,16 @@ class StoppedAt(Stopped):
     def __init__(self, words: Callable[[float], str], tick: int, dt: float) -> None:
         super().__init__(words(tick * dt))
         self.words, self.tick = words, tick
+
+
+class Runset(NamedTuple):
+    """Which runs to make."""
+
+    seed: int
+    runs: range
+    derived: Derived | None = None
+    #: The number that seeds each one's noise, where that is not its own.
+    numbers: Any = None
 
 
 @dataclass
@@ -45,11 +57,38 @@ class Work:
     #: The seconds spent running, and those among them on each block that Python had to perform.
     seconds: float = 0
     in_python: dict[str, float] = field(default_factory=dict)
+    #: As in `Runset`.
+    derived: Derived | None = None
+    numbers: Any = None
+
+    def number(self, run: Any) -> Any:
+        return (
+            run
+            if self.numbers is None
+            else self.numbers[run].tolist()
+            if np.ndim(run) == 0
+            else self.numbers[run]
+        )
+
+    def schedule(self, run: int, own: Schedule) -> Schedule:
+        """One that the Python engine can do, in place of one that may have open parameters."""
+        if self.derived is None:
+            return own
+        schedule: Schedule = self.derived.exact(run % len(self.derived.table)).schedule
+        return schedule
 
     def share(self, start: int, stop: int) -> Work:
         inputs = {k: x[start:stop] if len(x) > 1 else x for k, x in self.inputs.items()}
         table = None if self.table is None else self.table[start:stop]
-        return Work(self.runs[start:stop], self.steps, self.seed, inputs, table)
+        return Work(
+            self.runs[start:stop],
+            self.steps,
+            self.seed,
+            inputs,
+            table,
+            derived=self.derived,
+            numbers=self.numbers,
+        )
 
     def gather(self, share: Work) -> None:
         self.failed |= share.failed
@@ -71,6 +110,8 @@ class Work:
         return f"{worst}; call-backs to Python took {spent / self.seconds:.0%} of the run{others}"
 
     def fail(self, run: int, tick: int, error: BaseException) -> None:
+        if isinstance(error, DiagramError) and not (self.derived and len(self.derived.table) > 1):
+            raise error
         self.failed[run] = str(error)
         if TIME in self.inputs and isinstance(error, StoppedAt):
             self.failed[run] = error.words(self.sample(run, max(error.tick, self.origin))[TIME][0])

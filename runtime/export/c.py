@@ -10,7 +10,7 @@ from string import Template
 
 from ..core import noise
 from ..core.errors import DiagramError, Shape, count, refuse
-from ..core.events import END, TIME, TUNED
+from ..core.events import END, TIME
 from ..core.text import csv_header, element_names
 from ..diagram.model import Model
 from ..engine.lower import Lowered, lower
@@ -19,10 +19,9 @@ from ..engine.tracing import flat
 from .footprint import Footprint, bounds, stack_size, struct_size
 from .loops import needs_unrolling
 from .names import Names, comment, string
-from .setters import Setters, Tunable, arguments, setters
+from .setters import Setters, Tunable, arguments, left_open, setters
 from .start_time import ANY_START, Starts, from_start
 from .step import Step
-from .tunable import opened
 
 
 @dataclass(frozen=True)
@@ -105,9 +104,8 @@ def generate(
 ) -> Source:
     """The C for a complete model's outputs. Its metrics are left out."""
     model = replace(model, graph=replace(model.graph, metrics={}))
-    open_ = opened(model, list(dict.fromkeys(tunable))) if tunable else None
-    stepped = open_.model if open_ else model
-    stepped, starts = from_start(stepped) if fmu else (stepped, ANY_START)
+    open_ = left_open(model, tunable) if tunable else None
+    stepped, starts = from_start(open_ or model) if fmu else (open_ or model, ANY_START)
     schedule = make_schedule(stepped)
     if not schedule.recorded:
         raise refuse(
@@ -139,7 +137,6 @@ def generate(
     read = {x.name: [f"in->{element}" for element in x.elements] for x in inputs}
     read[TIME] = [f"(({real})(in->t - first))", f"(({real})elapsed)"]
     read[END] = [f"(s->end ? ({real})s->end : ({real})0x1p62)"]
-    read[TUNED] = [f"s->derived[{n}]" for n in range(len(open_.derived) if open_ else 0)]
     outputs = [Field(k, returned.new(k), x.shape, x.latency) for k, x in schedule.recorded.items()]
     step = Step(schedule, lowered, real, seed)
     body = step.step(
@@ -157,7 +154,6 @@ def generate(
     tuning = setters(open_, name, step, _MULTIPLY) if open_ else Setters()
     if open_:
         members += [(f"{name}_tunable", "tunable", None, "as they were last set")]
-        members += [(real, "derived", len(open_.derived), "what follows from them")]
     tables = "".join(x for name, x in step.tables.items() if re.search(rf"\b{name}\b", text))
     columns = ["t"] * events + [
         x for field in inputs for x in element_names(field.name, field.shape)

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.errors import Place, refuse
+from ..core.errors import DiagramError, Place, refuse
 from ..core.params import Array
 from ..core.text import element_names
-from ..engine.lower import lower
+from ..diagram.model import Model
+from ..diagram.revising import Structural, check_name
+from ..engine.lower import Lowered
+from ..engine.opening import OpenModel, opened
+from ..engine.schedule import Schedule
 from .expressions import literal
 from .names import Names, string
 from .step import Step
-from .tunable import Opened
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,9 @@ int {name}_tune({name}_state *s, const {name}_tunable *values) {{
   double derived[{count}];
   if ({name}_derive(values, derived)) return 1;
   for (long i = 0; i < {count}; i++)
-    if (!isfinite(({real})derived[i])) return 1;
-  for (long i = 0; i < {count}; i++) s->derived[i] = ({real})derived[i];
+    if (isfinite(derived[i]) && !isfinite(({real})derived[i])) return 1;
   s->tunable = *values;
-{starts}  return 0;
+{stores}  return 0;
 }}
 """
 _SETTER = """
@@ -81,7 +84,32 @@ _SETTER = """
 """
 
 
-def setters(opened: Opened, name: str, step: Step, multiply: str) -> Setters:
+def left_open(model: Model, names: Sequence[str]) -> OpenModel:
+    """It refuses a parameter that a device could not set."""
+
+    def refusal(cause: str) -> DiagramError:
+        return refuse(
+            Place(f"--tunable {', '.join(names)}"),
+            f"{', '.join(names)} cannot be left open: {cause}",
+        )
+
+    for name in names:
+        check_name(model, name, Place(f"--tunable {name}"), "left open")
+    # One at a time first, so that a refusal names the right one.
+    for name in names if len(names) > 1 else ():
+        left_open(model, [name])
+    try:
+        found = opened(model, dict.fromkeys(names, True), general=True)
+    except Structural as reason:
+        raise refusal(str(reason).replace("no block", "no block that is exported")) from None
+    for cause in found.on_host.values():
+        raise refusal(f"{cause}, which a device does not have" if "SciPy" in cause else cause)
+    if not all(np.isfinite(x).all() for x in found.values.values()):
+        raise refusal("a setter takes finite values; give it one with --set")
+    return found
+
+
+def setters(opened: OpenModel, name: str, step: Step, multiply: str) -> Setters:
     """`multiply` is the text of the function for matrix products."""
     names = Names()
     tunables = [Tunable(key, names.new(key), value) for key, value in opened.values.items()]
@@ -99,9 +127,6 @@ def setters(opened: Opened, name: str, step: Step, multiply: str) -> Setters:
         for element, value in zip(one.elements, np.ravel(one.value), strict=True)
         if value
     ]
-    numbers = ", ".join(literal(x, step.real).text for x in opened.derived.tolist())
-    init.append(f"  static const {step.real} derived[] = {{{numbers}}};")
-    init.append("  memcpy(s->derived, derived, sizeof derived);")
     return Setters(
         tunables,
         _STRUCT.format(members="\n".join(sized), name=name),
@@ -111,12 +136,17 @@ def setters(opened: Opened, name: str, step: Step, multiply: str) -> Setters:
     )
 
 
-def _tune(opened: Opened, tunables: list[Tunable], name: str, step: Step, multiply: str) -> str:
-    lowered = lower(opened.setter, for_export=True)
-    for back in (back for group in lowered.callbacks for back in group):
-        place = Place(f"--tunable {', '.join(opened.values)}")
-        raise refuse(place, f"the setter cannot be written in C, because {back.reason}")
-    own, count = Step(opened.setter, lowered, "double", 0), len(opened.derived)
+def _tune(opened: OpenModel, tunables: list[Tunable], name: str, step: Step, multiply: str) -> str:
+    derive, cells = opened.derive, (step.lowered.derived, step.lowered.started)
+    results = list(dict.fromkeys(node for some in cells for node in some.values()))
+    if not results:
+        names = ", ".join(opened.values)
+        cause = "the step does not read it; if it is 0, --set it to another value"
+        raise refuse(Place(f"--tunable {names}"), f"{names} cannot be left open: {cause}")
+    lowered = Lowered(derive.program, (made := derive.tick(results, guarded=True))[0])
+    lowered.memory = made[1]
+    lowered.live = derive.program.live([*results, *derive.program.faults])
+    own, count = Step(Schedule(1.0), lowered, "double", 0), len(results)
     given = [f"in->{element}" for one in tunables for element in one.elements]
     lines = own.step(given, [(f"out[{n}]", 0) for n in range(count)])
     body, room = own.placed("\n".join(lines).strip("\n"))
@@ -124,13 +154,13 @@ def _tune(opened: Opened, tunables: list[Tunable], name: str, step: Step, multip
     helper = multiply.replace("REAL", "double").replace("multiply(", f"{name}_multiply(")
     tables = "".join(x for key, x in own.tables.items() if re.search(rf"\b{key}\b", body))
     places = {x: member.at(at) for member in step.state.members for at, x in member.cells.items()}
-    starts = [
-        f"    {places[cell]} = s->derived[{number}];\n"
-        for path, leaf, element, number in opened.starts
-        if path in step.lowered.states
-        if (cell := int(step.lowered.states[path][leaf].flat[element])) in places
-    ]
-    first = f"  if (!s->tick) {{\n{''.join(starts)}  }}\n" * bool(starts)
+    now, first = (
+        "".join(
+            f"  {indent}{places[k]} = ({step.kind(k)})derived[{results.index(x)}];\n"
+            for k, x in some.items()
+        )
+        for some, indent in zip(cells, ("", "  "), strict=True)
+    )
     return helper * ("multiply" in own.helpers) + _FUNCTIONS.format(
         name=name,
         room=max(room, 1),
@@ -138,7 +168,7 @@ def _tune(opened: Opened, tunables: list[Tunable], name: str, step: Step, multip
         body=body,
         count=count,
         real=step.real,
-        starts=first,
+        stores=now + f"  if (!s->tick) {{\n{first}  }}\n" * bool(first),
     )
 
 

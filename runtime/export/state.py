@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..compiler.program import Clock
-from ..core.events import END, TIME, TUNED
+from ..core.events import END, TIME
 from ..engine.lower import Lowered
 from ..engine.schedule import Schedule
 from .names import Names
 
 #: The members that each hidden input needs.
-_HIDDEN = {TIME: ["times"], END: ["end"], TUNED: ["tunable", "derived"]}
+_HIDDEN = {TIME: ["times"], END: ["end"]}
 
 
 @dataclass(eq=False)
@@ -40,10 +40,12 @@ class StateStruct:
         self.members: list[Member] = []
         #: Each cell's member, and its position there or, in a ring, its age.
         self.places: dict[int, tuple[Member, int]] = {}
-        own = (x for name, members in _HIDDEN.items() if name in schedule.inputs for x in members)
+        own = [x for name, members in _HIDDEN.items() if name in schedule.inputs for x in members]
+        own += ["tunable"] * bool(schedule.derive)
         self._names, self._addresses, self._wide = Names("tick", "work", *own), lowered.memory, wide
         self._rings: dict[int, Member] = {}
         self.started: Member | None = None
+        self._add("derived", "what follows from the open parameters", list(lowered.derived))
         for path, instance, _ in schedule.holders():
             leaves, form, owner = lowered.states[path], schedule.states[path].form, instance.path
             fields = getattr(form.join(leaves), "_fields", range(len(leaves)))

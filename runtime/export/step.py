@@ -66,7 +66,7 @@ class Step(Bulk):
         lines = []
         for member in self.state.members:
             kind = "double" if member.wide else self.real
-            starts = {at: self.program.args[cell][0] for at, cell in member.cells.items()}
+            starts = {at: self._first(cell) for at, cell in member.cells.items()}
             if (
                 len(set(starts.values())) == 1
                 and len(starts) > 4
@@ -81,6 +81,13 @@ class Step(Bulk):
                     f"  {member.at(at)} = {literal(x, kind).text};" for at, x in starts.items() if x
                 ]
         return lines
+
+    def _first(self, cell: int) -> float:
+        derive, node = (
+            self.schedule.derive,
+            self.lowered.derived.get(cell) or self.lowered.started.get(cell),
+        )
+        return float(derive.present(node) if derive and node else self.program.args[cell][0])
 
     def step(self, inputs: list[str], outputs: list[tuple[str, int]]) -> list[str]:
         """Given the C for each input column, and for each output column with its latency."""
@@ -142,7 +149,7 @@ class Step(Bulk):
         is_start = self.program.args[node] == START
         return self.state.start().at(0) if is_start else super()._count(node)
 
-    def _kind(self, cell: int) -> str:
+    def kind(self, cell: int) -> str:
         return "double" if self.is_wide(cell) else self.real
 
     def _statement(self, statement: Compute | Store | Check) -> None:
@@ -179,7 +186,7 @@ class Step(Bulk):
 
     def _next_value(self, cell: int, value: int) -> Code:
         if cell not in self.state.carries:
-            return self.number(value, self._kind(cell))
+            return self.number(value, self.kind(cell))
         first, second = self.program.args[value]
         step = self.number(first if second == cell else second)
         subtracted = self.program.ops[value] == "subtract"
@@ -199,7 +206,7 @@ class Step(Bulk):
             ]
         names = [self.names.new("next") for _ in commit.cells]
         for name, cell in zip(names, commit.cells, strict=True):
-            self.line(f"{self._kind(cell)} {name} = 0;")
+            self.line(f"{self.kind(cell)} {name} = 0;")
         with self._when(commit.clock):
             for name, cell, value in zip(names, commit.cells, commit.values, strict=True):
                 self.line(f"{name} = {self._next_value(cell, value).text};")

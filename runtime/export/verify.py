@@ -17,6 +17,7 @@ from ..diagram.jumps import Chain
 from ..diagram.model import Model
 from ..engine import passes
 from ..engine.runner import Options, Runner
+from ..engine.work import Runset
 from .artefacts import Artefact, run_main
 from .c import Source
 from .settling import settling_ticks
@@ -58,7 +59,9 @@ def compare(
             more = runner.schedule.flush
             rows = {k: _lengthened(x, length + more, "edge") for k, x in rows.items()}
             rows |= {k: time_input(x[None, :, 0])[0] for k, x in rows.items() if k == TIME}
-        ran = passes.begin(runner, _tables(rows), length + more, seed, range(1), Options(engine))()
+        ran = passes.begin(
+            runner, _tables(rows), length + more, Runset(seed, range(1)), Options(engine)
+        )()
         if ran.failed:
             raise RunError(ran.failure + advice) from ran.cause
         return {name: x[0, :length] for name, x in ran.items()}
@@ -106,7 +109,9 @@ def _python_steps(runner: Runner, artefact: Artefact) -> int:
     if whole and not artefact.ends:
         # An FMU cannot be told that the record is shorter.
         return _MOST_STEPS
-    periods = [x.clock.period for x in schedule.tasks if not (whole and x.path in schedule.woven)]
+    periods = [
+        x.clock.period for x in schedule.tasks if not (whole and x.instance in schedule.backward)
+    ]
     # A solver's one task calls many methods.
     afforded = 0 if runner.model.graph.solver else _CALLS // max(len(periods), 1)
     return max(_LEAST_STEPS, afforded, 2 * max(periods, default=0))

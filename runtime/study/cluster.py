@@ -17,13 +17,15 @@ from typing import Any
 from ..core.errors import Error, RunError
 from ..engine.runner import Progress
 from ..engine.runs import Runs, joined
-from .job import Job, Point, release
+from .job import Batch, Job, Point, release
 from .worker import Cancelled, Share, Unfit, perform
 
 #: Seconds to wait for the scheduler, and for a first worker; then for one to replace the last.
 PATIENCE, PATIENCE_MIDWAY = 5.0, 30.0
 #: More shares than threads even out the load, and make the loss of a worker cheap.
 _SHARES_FOR_A_THREAD = 4
+#: The most points in one task.
+_MOST_POINTS = 1024
 
 
 @contextmanager
@@ -78,27 +80,31 @@ class Cluster:
         progress: Progress | None = None,
         runs: int | None = None,
         record: bool = False,
-    ) -> Iterator[tuple[int, Runs | Error]]:
-        """The number of each point and what came of it, in the order in which they finish."""
+    ) -> Iterator[Batch]:
+        """What came of the points, in the order in which they finish."""
         room = _SHARES_FOR_A_THREAD * max(1, self._threads())
         parts = min(-(-room // len(points)), runs or room)
+        size = min(max(1, len(points) // room), _MOST_POINTS)
         waiting = deque(
-            (number, Share(point, part, parts, runs, record))
-            for number, point in enumerate(points)
+            (number, Share(points[number : number + size], part, parts, runs, record))
+            for number in range(0, len(points), size)
             for part in range(parts)
         )
         found: dict[int, dict[int, Any]] = {}
         for done, (number, share, outcome) in enumerate(self._finished(waiting), 1):
             if progress:
                 progress(done, len(points) * parts)
+            if isinstance(outcome, list):
+                yield from (Batch([number + n for n in numbers], x) for numbers, x in outcome)
+                continue
             found.setdefault(number, {})[share.part] = outcome
             if len(found[number]) < share.parts:
                 continue
             outcomes = [one for _, one in sorted(found.pop(number).items()) if one is not None]
             if errors := [one for one in outcomes if isinstance(one, Error)]:
-                yield number, errors[0]
+                yield Batch([number], errors[0])
             else:
-                yield number, joined(outcomes)
+                yield Batch([number], joined(outcomes))
 
     def _finished(self, waiting: deque[tuple[int, Share]]) -> Iterator[tuple[int, Share, Any]]:
         going: dict[Any, tuple[int, Share]] = {}

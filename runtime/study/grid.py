@@ -67,7 +67,10 @@ def _range(parts: list[str], place: Place) -> list[str]:
     if not parts[3:]:
         # In fractions, so that -0.1:0.2:4 passes through zero exactly.
         low, high = Fraction(repr(first)), Fraction(repr(last))
-        return [f"{float(low + (high - low) * i / int(size - 1)):.15g}" for i in range(int(size))]
+        step = (high - low) / int(size - 1)
+        unit = low.denominator * step.denominator
+        start, stride = int(low * unit), int(step * unit)
+        return [f"{(start + stride * i) / unit:.15g}" for i in range(int(size))]
     if min(first, last) <= 0:
         raise refuse(place, "both ends of a log range must be above 0")
     # Rounded, so that 2:64:6:log gives whole numbers.

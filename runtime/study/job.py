@@ -4,21 +4,32 @@ from __future__ import annotations
 
 import hashlib
 import sys
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..core.errors import Error
 from ..core.params import Array
 from ..core.version import __version__
 from ..diagram import catalog
 from ..diagram.model import Choices
+from ..diagram.revising import Structural, numbers_of
 from ..diagram.source import Node
+from ..diagram.values import Unset
 from ..engine.design import Design
 from ..engine.runner import Options
 from ..engine.runs import Runs
+from ..engine.varying import Values
 from .snapshot import python_files
+
+#: A batch of points starts with enough runs to fill the lanes, and grows to take about this long.
+_FEWEST_RUNS, _MOST_RUNS, _BATCH_SECONDS = 64, 2**16, 0.5
 
 
 @dataclass(frozen=True)
@@ -27,6 +38,13 @@ class Point:
 
     case: str
     params: Mapping[str, Node] = field(default_factory=dict)
+
+
+class Batch(NamedTuple):
+    """Some points by their numbers, and the runs of each in turn; or why they have none."""
+
+    numbers: list[int]
+    result: Runs | Error
 
 
 @dataclass
@@ -53,6 +71,72 @@ class Job:
         design = self.design(point)
         runs = share(design.runner_for(self.inputs).model.runs)
         return design.run(self.inputs, self.seed, runs, None, replace(options, engine=self.engine))
+
+    def each(self, points: Sequence[Point], options: Options) -> Iterator[Batch]:
+        """Points that differ only in numbers share a program, and fill its lanes together."""
+        options = replace(options, engine=self.engine)
+        for numbers, columns in self._groups(points):
+            first = points[numbers[0]]
+            design = self.design(
+                Point(first.case, {k: x for k, x in first.params.items() if k not in columns})
+            )
+            try:
+                model = (design if columns else self.design(first)).runner_for(self.inputs).model
+            except Error as error:
+                yield Batch(numbers, error)
+                continue
+            start, size = 0, max(1, _FEWEST_RUNS // model.runs)
+            while start < len(numbers):
+                some, began = slice(start, start := start + size), time.perf_counter()
+                values = {name: np.repeat(x[some], model.runs, 0) for name, x in columns.items()}
+                yield from self._batch(design, numbers[some], values, model.runs, options)
+                seconds = time.perf_counter() - began
+                size = int(
+                    max(1, min(size * min(64, _BATCH_SECONDS / seconds), _MOST_RUNS / model.runs))
+                )
+
+    def _batch(
+        self, design: Design, numbers: list[int], values: Values, runs: int, options: Options
+    ) -> Iterator[Batch]:
+        left, noise = dict.fromkeys(numbers), np.tile(np.arange(runs), len(numbers))
+        try:
+            if not values:
+                yield Batch(numbers, design.run(self.inputs, self.seed, range(runs), None, options))
+                return
+            for rows, found in design.run_rows(
+                self.inputs, self.seed, noise, None, options, values, "--grid {}"
+            ):
+                yield Batch(done := [numbers[row // runs] for row in rows[::runs].tolist()], found)
+                for number in done:
+                    del left[number]
+        except Error as error:
+            yield Batch(list(left), error)
+
+    def _groups(self, points: Sequence[Point]) -> Iterator[tuple[list[int], dict[str, Array]]]:
+        """The numbers of points that share a case and all else but open parameters; and those."""
+        numeric: dict[str, dict[int, Any]] = {}
+        with suppress(Error):
+            model = self.design(Point(points[0].case)).runner_for(self.inputs).model
+            for name in points[0].params:
+                nodes = {id(node := point.params[name]): node for point in points}
+                with suppress(Structural, Error, Unset):
+                    numeric[name] = dict(
+                        zip(nodes, numbers_of(model, name, nodes.values()), strict=True)
+                    )
+        groups: dict[object, list[int]] = {}
+        others = [name for name in points[0].params if name not in numeric]
+        for number, point in enumerate(points):
+            groups.setdefault((point.case, *(id(point.params[x]) for x in others)), []).append(
+                number
+            )
+        for numbers in groups.values():
+            yield (
+                numbers,
+                {
+                    k: np.array([x[id(points[n].params[k])] for n in numbers])
+                    for k, x in numeric.items()
+                },
+            )
 
     def fingerprint(self) -> str:
         """Differs between any two jobs whose numbers could differ."""
@@ -91,9 +175,11 @@ def pack(
 
 
 def _may_name_a_type(value: object) -> bool:
-    return isinstance(value, str) and (
-        value.removeprefix("$").isidentifier() or catalog.looks_like_path(value)
-    )
+    if not isinstance(value, str) or (
+        value[-1:].isdigit() and value[0] in "-.0123456789" and "/" not in value
+    ):
+        return False
+    return value.removeprefix("$").isidentifier() or catalog.looks_like_path(value)
 
 
 @cache

@@ -17,6 +17,8 @@ from ..diagram import catalog, source
 from ..diagram.model import Model
 from ..engine.design import Design
 from ..engine.runner import Options
+from ..engine.runs import in_order
+from ..engine.varying import Values
 from .summary import summarise
 
 _PLACE = Place("--metric")
@@ -50,6 +52,8 @@ class Objective:
     ) -> None:
         self.fitted, self.held = list(fitted) or [Recorded("", design, inputs)], list(held)
         self.is_set = bool(fitted)
+        #: Each design with a metric alone, and that entry.
+        self._scored: dict[object, tuple[Design, source.Node]] = {}
         self.design, self.inputs, self.seed, self.engine = design, inputs, seed, engine
         self.cases = design.cases
         self.rows = len(next(iter(inputs.values()), ()))
@@ -124,24 +128,29 @@ class Objective:
         seed: int,
         recordings: Sequence[Recorded] = (),
     ) -> float:
-        designs, scores = dict[Design, Design](), []
+        scores, given = [], {name: np.array(x, float)[None] for name, x in values.items()}
         for name, design, inputs in recordings or self.fitted:
-            if design not in designs:
-                designs[design] = self._variant(design, values, entry)
+            key = design, id(entry)
+            if key not in self._scored:
+                self._scored[key] = self._variant(design, {}, entry), entry
+            arrays = {k: x[None, rows] for k, x in inputs.items()}
             try:
-                scores.append(
-                    self._mean(designs[design], {k: x[None, rows] for k, x in inputs.items()}, seed)
-                )
+                scores.append(self._mean(self._scored[key][0], arrays, seed, given))
             except RunError as error:
                 raise RunError(f"recording {name!r}: {error}") if name else error from None
         return float(np.mean(scores))
 
-    def _mean(self, design: Design, arrays: Mapping[str, Array], seed: int) -> float:
+    def _mean(
+        self, design: Design, arrays: Mapping[str, Array], seed: int, values: Values
+    ) -> float:
         scores, options = [], Options(self.engine, False)
         for case in self.cases:
             with warnings.catch_warnings(action="ignore"):
-                runs = range(design.runner_for(arrays, case).model.runs)
-                result = design.run(arrays, seed, runs, case, options)
+                runs = np.arange(design.runner_for(arrays, case).model.runs)
+                rows = {name: np.repeat(x, len(runs), 0) for name, x in values.items()}
+                result = in_order(
+                    design.run_rows(arrays, seed, runs, case, options, rows, "--fit {}")
+                )
                 if result.failed:
                     raise RunError(result.failure)
                 if self.name not in result.metrics:

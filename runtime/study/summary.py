@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
@@ -30,16 +32,35 @@ class Estimate:
 
 def summarise(result: Runs) -> dict[str, Estimate]:
     """Runs that failed are left out; the caller must say so."""
-    sound = [run not in result.failed for run in range(result.runs or 1)]
-    runs, estimates = sum(sound), {}
+    return summarise_each(result, 1)[0]
+
+
+def summarise_each(result: Runs, points: int) -> list[dict[str, Estimate]]:
+    """For so many points, whose runs follow each other. One whose runs all failed has none."""
+    sound: Any = np.ones(result.runs or 1, bool)
+    sound[list(result.failed)] = False
+    sound, found = sound.reshape(points, -1), [dict[str, Estimate]() for _ in range(points)]
+    whole = sound.all(axis=1)
+    others = np.flatnonzero(sound.any(axis=1) & ~whole)
     for name, values in result.metrics.items():
-        table = np.reshape(values, (len(sound), -1))[sound]
-        half = np.full(table.shape[1], np.nan)
-        if runs > 1:
-            with np.errstate(invalid="ignore"):
-                half = student_95(runs - 1) * table.std(axis=0, ddof=1) / np.sqrt(runs)
-        estimates[name] = Estimate(table.mean(axis=0), half, result.labels.get(name, []))
-    return estimates
+        table, labels = np.reshape(values, (*sound.shape, -1)), result.labels.get(name, [])
+        parts: list[Any] = [
+            (np.flatnonzero(whole), table[whole]),
+            *(([n], table[None, n, sound[n]]) for n in others),
+        ]
+        for places, part in parts:
+            for place, estimate in zip(places, _estimates(part, labels), strict=True):
+                found[place][name] = estimate
+    return found
+
+
+def _estimates(table: Array, labels: list[str]) -> Iterator[Estimate]:
+    """The axes of the table are the point, the run and the element."""
+    runs, half = table.shape[1], np.full(table.shape[::2], np.nan)
+    if runs > 1:
+        with np.errstate(invalid="ignore"):
+            half = student_95(runs - 1) * table.std(axis=1, ddof=1) / np.sqrt(runs)
+    return map(Estimate, table.mean(axis=1), half, repeat(labels))
 
 
 def mean_of(sets: Sequence[Mapping[str, Estimate]]) -> dict[str, Estimate]:

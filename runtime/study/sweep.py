@@ -5,18 +5,19 @@ from __future__ import annotations
 import hashlib
 import json
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..core.errors import Error
 from ..engine.runner import Options, Progress
 from ..engine.runs import Runs
-from .job import Job, Point
-from .summary import Estimate, mean_of, summarise
+from .job import Batch, Job, Point
+from .summary import Estimate, mean_of, summarise_each
 
 
 @dataclass
@@ -48,23 +49,28 @@ class Points:
     def run(self, address: str | None = None, progress: Progress | None = None) -> list[Outcome]:
         """Do the points that are left, here or on the cluster at `address`."""
         left = [number for number in range(len(self.points)) if number not in self.outcomes]
-        points, before = [self.points[number] for number in left], len(self.outcomes)
+        points = [self.points[number] for number in left]
 
         def report(done: int, total: int) -> None:
+            """Of the points that are being run, which are taken to be as many as one."""
             if progress:
-                progress(before * total + done * len(left), len(self.points) * total)
+                progress(len(self.outcomes) * total + done, len(self.points) * total)
 
         with ExitStack() as stack:
-            results = _each(self.job, points, report)
+            batches: Iterable[Batch] = (
+                self.job.each(points, Options(record=False, progress=report)) if left else ()
+            )
             if address is not None and left:
                 from .cluster import connect
 
-                results = stack.enter_context(connect(address, self.job)).each(points, report)
-            for index, result in results:
-                self.outcomes[left[index]] = outcome = outcome_of(result)
+                batches = stack.enter_context(connect(address, self.job)).each(points)
+            for batch in batches:
+                found = dict(zip((left[n] for n in batch.numbers), outcomes_of(batch), strict=True))
+                self.outcomes |= found
                 # A refusal is quick to repeat, and its cause may be a worker's missing package.
-                if outcome.runs and self.journal:
-                    self._keep(self.journal, left[index], outcome)
+                if self.journal and isinstance(batch.result, Runs):
+                    self._keep(self.journal, found)
+                report(0, 1)
         return [self.outcomes[number] for number in range(len(self.points))]
 
     def forget(self) -> None:
@@ -72,13 +78,16 @@ class Points:
             with suppress(OSError):
                 self.journal.unlink()
 
-    def _keep(self, journal: Path, number: int, outcome: Outcome) -> None:
-        line = json.dumps([number, asdict(outcome)], default=np.ndarray.tolist)
+    def _keep(self, journal: Path, outcomes: Mapping[int, Outcome]) -> None:
+        def plain(value: Any) -> Any:
+            return value.tolist() if isinstance(value, np.ndarray) else vars(value)
+
+        lines = (json.dumps(pair, default=plain) for pair in outcomes.items())
         try:
             with journal.open("a", encoding="ascii") as file:
                 # The break comes first, to end any line that a kill cut short.
-                file.write("\n" + line)
-            self.kept += 1
+                file.write("\n" + "\n".join(lines))
+            self.kept += len(outcomes)
         except OSError as error:
             if self._writable:
                 cause = f"{journal.parent}: {error.strerror}"
@@ -101,20 +110,6 @@ def _recall(journal: Path) -> Iterator[tuple[int, Outcome]]:
             yield number, Outcome(**fields | {"metrics": metrics})
 
 
-def _each(
-    job: Job, points: Sequence[Point], progress: Progress
-) -> Iterator[tuple[int, Runs | Error]]:
-    for number, point in enumerate(points):
-
-        def report(done: int, total: int, number: int = number) -> None:
-            progress(number * total + done, len(points) * total)
-
-        try:
-            yield number, job.run(point, Options(record=False, progress=report))
-        except Error as error:
-            yield number, error
-
-
 def mean_outcome(each: Mapping[str, Outcome]) -> Outcome:
     """Over a set of recordings. A mean that left out one that failed would flatter its point."""
     faults = (f"recording {name!r}: {one.problem}" for name, one in each.items() if one.problem)
@@ -124,6 +119,20 @@ def mean_outcome(each: Mapping[str, Outcome]) -> Outcome:
 
 
 def outcome_of(result: Runs | Error) -> Outcome:
+    return outcomes_of(Batch([0], result))[0]
+
+
+def outcomes_of(batch: Batch) -> list[Outcome]:
+    result, points = batch.result, len(batch.numbers)
     if isinstance(result, Error):
-        return Outcome(problem="; ".join(str(result).splitlines()))
-    return Outcome(summarise(result), result.runs or 1, len(result.failed), result.failure)
+        return [Outcome(problem="; ".join(str(result).splitlines())) for _ in batch.numbers]
+    runs, failed = (result.runs or 1) // points, dict[int, dict[int, str]]()
+    found = [Outcome(metrics, runs) for metrics in summarise_each(result, points)]
+    for row, cause in result.failed.items():
+        failed.setdefault(row // runs, {})[row % runs] = cause
+    for place, own in failed.items():
+        found[place].diverged, found[place].problem = (
+            len(own),
+            replace(result, runs=runs, failed=own).failure,
+        )
+    return found

@@ -1,4 +1,4 @@
-"""What a Dask worker does: a share of one point's runs, with the user's blocks in place."""
+"""What a Dask worker does: some points or a share of one's runs, with the user's blocks loaded."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import importlib
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,12 +17,13 @@ from ..core.errors import Error
 from ..diagram import catalog
 from ..engine.runner import Options
 from ..engine.runs import Runs
-from .job import Job, Point, release
+from .job import Batch, Job, Point, release
 
 
 @dataclass(frozen=True)
 class Share:
-    point: Point
+    #: Several points, with all their runs; or one.
+    points: Sequence[Point]
     #: Which of how many parts of the runs this is.
     part: int = 0
     parts: int = 1
@@ -49,7 +50,7 @@ class Cancelled(BaseException):
     """The share was given up, since nobody was waiting for it."""
 
 
-def perform(share: Share, expected: str, job: Job) -> Runs | Error | Cancelled | None:
+def perform(share: Share, expected: str, job: Job) -> list[Batch] | Runs | Error | Cancelled | None:
     """None if there are too few runs to fill this share."""
     from distributed import get_worker
 
@@ -66,11 +67,17 @@ def perform(share: Share, expected: str, job: Job) -> Runs | Error | Cancelled |
         try:
             # Dask gives each of a worker's threads a share of its own.
             options = Options(record=share.record, threads=1, progress=stop_if_cancelled)
-            return replace(job.run(share.point, options, share.stretch), cause=None)
+            if len(share.points) == 1:
+                return _sendable(job.run(share.points[0], options, share.stretch))
+            return [Batch(numbers, _sendable(x)) for numbers, x in job.each(share.points, options)]
         except _Empty:
             return None
         except (Error, Cancelled) as error:
             return error
+
+
+def _sendable(result: Runs | Error) -> Runs | Error:
+    return replace(result, cause=None) if isinstance(result, Runs) else result
 
 
 class _OwnBlocks:

@@ -135,7 +135,7 @@ def test_both_engines_and_c_agree_under_events_with_signals_for_parameters():
 
 def test_under_events_the_program_does_not_grow_with_the_particles(monkeypatch):
     made = []
-    monkeypatch.setattr(native, "lower", lambda *args: made.append(lower(*args)) or made[-1])
+    monkeypatch.setattr(native, "lower", lambda *x, **k: made.append(lower(*x, **k)) or made[-1])
     diagram = wired("particle_filter", ["z"], particles=20_000, **LEVEL | {"Q": 0})
     diagram.run({"z": [0, 1], "t": [0, 1]})
     assert made[-1].size < 1000

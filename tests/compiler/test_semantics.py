@@ -3,6 +3,7 @@
 import contextlib
 import heapq
 import math
+import operator
 
 import numpy as np
 import pytest
@@ -81,6 +82,15 @@ def suppressed(v):
     return y
 
 
+def voting(v):
+    readings = [np.where(v[0] > 1, np.nan, v[0]), v[1], float(v[2])]
+    highest, weights = max(readings), {0: 2.0, 1: 3.0}
+    place = readings.index(highest)
+    votes = [highest in readings, readings.count(highest), weights.get(place, 5), place in weights]
+    readings.remove(highest)
+    return [*votes, readings[0], hasattr(highest, "shape"), operator.is_(bool(v[1]), True)]
+
+
 def angle(zero):
     return np.arctan2(zero, -1.0)
 
@@ -96,7 +106,7 @@ COMPILED = {
     function.__name__: function
     for function in [
         *(through_a_chosen_list, under_a_chosen_list, through_a_picked_row, identity, patterns),
-        *(types_through_a_loop, a_stored_iterator, suppressed),
+        *(types_through_a_loop, a_stored_iterator, suppressed, voting),
     ]
 }
 

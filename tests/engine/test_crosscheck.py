@@ -1,5 +1,6 @@
 """A user's compiled block is compared with Python, here against bugs planted in the compiler."""
 
+import re
 import warnings
 
 import numpy as np
@@ -62,6 +63,18 @@ def test_rounding_is_no_difference():
     with warnings.catch_warnings(action="error"):
         diagram.run({"u": U})
     assert called_back(diagram, u=U[0]) == {}
+
+
+def test_what_an_ill_conditioned_block_makes_of_rounding_is_no_bug():
+    diagram = diagram_of(lambda v: np.linalg.solve(np.outer(v, v) + 1e-15 * np.eye(2), v[::-1]))
+    with warnings.catch_warnings(action="error"):
+        diagram.run({"u": U[:20]})
+    assert called_back(diagram, u=U[0]) == {}
+
+
+def test_a_reason_names_the_line():
+    reason = called_back(diagram_of(lambda v: np.fft.fft(v).real), u=U[0])["f"]
+    assert re.search(r"fft, which is not traced, at test_crosscheck.py:\d+$", reason)
 
 
 def congruence(x):

@@ -57,7 +57,7 @@ def test_it_says_what_it_compared(cli, write, to, what):
     assert (code, err) == (0, "")
     assert out.splitlines()[:3] == [
         "The largest relative difference over 120,000 steps of random inputs is 0, in 'y'",
-        f"  {what} against the Python engine: 0 over the first 100,000 steps",
+        f"  {what} against the Python engine: 0 over the first 40,000 steps",
         f"  {what} against the native engine: 0 over 120,000 steps",
     ]
 

@@ -144,7 +144,8 @@ EXPRESSIONS = {
         """int({num}) | int(np.clip({num}, -9, 9)) | round({num}) | math.floor({num})
         | int({truth}) | ({int} {sign} {int}) | ({int} {sign} {int}) | (-{int}) | abs({int})
         | ({int} // {int}) | ({int} % {int}) | ({int} // 2) | ({int} % 3) | {int} ** 2
-        | ({int} if {truth} else {int}) | min({int}, {int}) | len({list}) | np.argmin({vec})
+        | ({int} if {truth} else {int}) | min({int}, {int}) | len({list}) | {l}.count(min({l}))
+        | (lambda z: z.index(max(z)))({list}) | {{0: 4, 1: 5}}.get({int}, 6) | np.argmin({vec})
         | np.sum({vec} > 0) | sum(z > 0 for z in {list}) | (bool({truth}) + bool({truth}))
         | (-bool({truth})) | (({int} + 2**30) * (2**30 + 1) % 7) | ({int} * 1103515245 % 2**31)""",
     ),
@@ -156,7 +157,8 @@ EXPRESSIONS = {
         | bool({num}) | bool({truth}) | ({truth} is True) | ({truth} is not False) | True | False
         | (bool({truth}) is True) | ({truth} == {truth}) | math.isnan({num}) | np.isnan({num})
         | np.isfinite({num}) | math.isinf({num}) | ({vec} > 0).any() | np.all({vec} {relation} 0)
-        | any(z > 1 for z in {list}) | ({int} in (0, 2)) | ({l} is {l}) | ({v} is {v})
+        | any(z > 1 for z in {list}) | ({int} in (0, 2))
+        | (max({list}) in {l}) | ({l} is {l}) | ({v} is {v})
         | ({list} is {l}) | ({o} is not {box}) | (({num} if {truth} else None) is None)
         | isinstance({num}, float) | isinstance({num}, int) | isinstance({truth}, bool)
         | (type({num}) is float) | (('up' if {truth} else 'down') == 'up')""",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.exponential import squared
+from ...core.exponential import scaled_and_squared
 from ..elimination import mirrored, signed_logarithm, stacked, substituted
 from ..loops import repeat, scan
 from ..program import Program, Untraceable
@@ -16,8 +16,6 @@ from ..symbolic import Rule, lift, traces
 
 QRResult = namedtuple("QRResult", "Q R")
 SlogdetResult = namedtuple("SlogdetResult", "sign logabsdet")
-#: With a norm of up to 1/2, so many terms of the series give the exponential and its derivative.
-_FEWEST_TERMS = 16
 
 
 def from_scipy(name: str, arrays: int = 1) -> Rule:
@@ -100,23 +98,8 @@ def _matrix_power(a: Any, n: int) -> Any:
 def _expm(a: Any) -> Any:
     a = np.atleast_2d(a)
     # Halving more often than the spectrum needs costs no accuracy, in this form of the squares.
-    halvings = np.clip(np.ceil(np.log2(np.linalg.norm(a, 1))) + 1, 1, 1100)
-    step = a * np.exp2(-halvings)
-
-    def add(carry: Any) -> tuple[Any, Any]:
-        k, term, total, bound = carry
-        term = term @ step / k
-        more = (k < _FEWEST_TERMS) | np.any(np.abs(term) > 2.0**-60 * bound)
-        return (k + 1, term, total + term, bound + np.abs(term)), more
-
-    def square(carry: Any) -> tuple[Any, Any]:
-        return (carry[0] - 1, *squared(*carry[1:])), carry[0] > 1
-
-    total = repeat(add, (2.0, step, step, np.abs(step)), 1000)[2]
-    less_one = np.diag(total)
-    first = (halvings, less_one + 1, less_one, total - np.diag(less_one))
-    _, whole, _, rest = repeat(square, first, 1100)
-    return rest + np.diag(whole)
+    halvings = np.clip(np.ceil(np.log2(np.linalg.norm(a, 1))) + 1, 0, 1100)
+    return scaled_and_squared(a, halvings, repeat)
 
 
 @from_scipy("solve_triangular", arrays=2)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from functools import partial, reduce
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -134,8 +134,8 @@ def _sample(value: Any) -> Any:
     """A value of the type that the Python engine would have there."""
     if not isinstance(value, Symbolic):
         return value
-    sample = np.zeros(value.shape, value.dtype)
-    return sample.view(value.stands_for) if value.ndim else sample[()]
+    sample, kind = np.zeros(value.shape, value.dtype), cast(Any, type_of(value))
+    return sample.view(kind) if issubclass(kind, np.ndarray) else kind(0)
 
 
 @traces("builtins.isinstance", arrays=0)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...compiler.loops import scan
 from ...core.params import Array
+from ...core.runge_kutta import runge_kutta
 
 #: dx/dt, given the time since the step began and the state.
 Rates = Callable[[Any, Array], Array]
@@ -37,16 +38,14 @@ def _stages(count: int, first: Array, stage: Callable[..., Array], *tables: Arra
     return found
 
 
-def runge_kutta(f: Rates, x: Array, rate: Array, h: Any) -> Step:
+def classical(f: Rates, x: Array, rate: Array, h: Any) -> Step:
     """The classical method of order 4."""
-    second = f(h / 2, x + h / 2 * rate)
-    third = f(h / 2, x + h / 2 * second)
-    fourth = f(h, x + h * third)
-    return Step(x + h / 6 * (rate + 2 * (second + third) + fourth), np.zeros(x.shape))
+    after, (_, second, third, _) = runge_kutta(lambda share, x: f(share * h, x), x, h, rate)
+    return Step(after, np.zeros(x.shape), third - second, (second - rate) / 2)
 
 
 def growth(z: Any) -> Any:
-    """What one step of `runge_kutta` does to a mode with h λ = z."""
+    """What one `classical` step does to a mode with h λ = z."""
     return 1 + z * (1 + z / 2 * (1 + z / 3 * (1 + z / 4)))
 
 

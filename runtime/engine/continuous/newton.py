@@ -67,6 +67,7 @@ def _symbolic(value: Any) -> Any:
 def _is_linear(function: Callable[..., Array], arguments: list[Any]) -> bool:
     """In its first argument, so that one step of Newton's method is exact."""
     program = Program(kernels=False)
+    program.borrowed = {}
     program.budget, cells = 20_000, [program.cells(np.zeros(np.shape(x))) for x in arguments]
     try:
         made = follow(

@@ -97,8 +97,10 @@ def _differ(a: Array, b: Array) -> Any:
 
 
 class Stepper:
-    def __init__(self, system: System, solver: Solver, held: Moment) -> None:
+    def __init__(self, system: System, solver: Solver, held: Moment, watches: bool) -> None:
+        """If it `watches`, a fixed step that seems unstable leaves the stiffness above 0."""
         self.system, self.solver, self.held, self.dt = system, solver, held, system.dt
+        self._watches = watches
         self._interrupted = bool(system.watchers or system.has_edges)
         self._longest = np.inf if solver.method == "rk4" else system.period / _IN_A_PERIOD
 
@@ -108,9 +110,9 @@ class Stepper:
         if not self._interrupted:
             point = system.jumped(self.held, point)
             if solver.method == "rk4":
-                memory = memory._replace(taken=memory.taken + solver.substeps)
-                ended = Point(point.t + self.dt, self._fixed(point), point.modes)
-                return system.jumped(self.held, ended), memory
+                x, stiffness = self._fixed(point, memory.stiffness)
+                memory = memory._replace(taken=memory.taken + solver.substeps, stiffness=stiffness)
+                return system.jumped(self.held, Point(point.t + self.dt, x, point.modes)), memory
         watched = len(system.watchers)
         search = _Search(np.inf, np.zeros(point.x.size * bool(watched)), np.zeros(watched))
         now = _Round(np.float64(0), np.True_, point.x, point.modes, memory, search)
@@ -124,15 +126,25 @@ class Stepper:
         memory = memory._replace(fault=np.where(stuck, fault, memory.fault), when=point.t + now.at)
         return Point(point.t + self.dt, now.x, now.modes), memory
 
-    def _fixed(self, point: Point) -> Array:
+    def _fixed(self, point: Point, stiffness: Any) -> tuple[Array, Any]:
         h = self.dt / self.solver.substeps
 
-        def step(x: Array, number: int) -> tuple[Array, None]:
+        def step(carry: tuple[Array, Any], number: int) -> tuple[tuple[Array, Any], None]:
             f = self._rates(point._replace(t=point.t + number * h))
-            return methods.runge_kutta(f, x, f(0, x), h).x, None
+            made = methods.classical(f, carry[0], f(0, carry[0]), h)
+            return (made.x, self._watched(carry[1], made)), None
 
-        last: Array = scan(step, point.x, np.arange(self.solver.substeps))[0]
+        last: tuple[Array, Any] = scan(step, (point.x, stiffness), np.arange(self.solver.substeps))[
+            0
+        ]
         return last
+
+    def _watched(self, count: Any, step: methods.Step) -> Any:
+        """How many steps in a row have had an |h λ| above 2. Once it is 3, it stays."""
+        if not self._watches:
+            return count
+        fast, slow = (np.sum(x * x) for x in step[2:])
+        return np.where(count >= 3, count, np.where(fast > 4 * slow, count + 1, 0))
 
     def _rates(self, start: Point) -> methods.Rates:
         return lambda since, x: self.system.rates(self.held, start._replace(t=start.t + since, x=x))
@@ -172,7 +184,7 @@ class Stepper:
             step = methods.rosenbrock(f, point.x, rate, h, system.slopes(held, point))
         else:
             fixed = self.solver.method == "rk4"
-            step = (methods.runge_kutta if fixed else methods.dormand_prince)(f, point.x, rate, h)
+            step = (methods.classical if fixed else methods.dormand_prince)(f, point.x, rate, h)
         good, memory = self._judge(memory, point.x, rate, step, h, now.at, implicit)
         at = np.where(h == left, end, now.at + h)
         stay = now._replace(due=np.False_, x=point.x, modes=point.modes, memory=memory)
@@ -210,6 +222,7 @@ class Stepper:
         good = error <= 1
         if solver.method == "rk4":
             fault, culprit = np.where(good, 0, int(Fault.NOT_FINITE)), np.argmax(errors)
+            memory = memory._replace(stiffness=self._watched(memory.stiffness, step))
             return good, memory._replace(taken=memory.taken + 1, fault=fault, culprit=culprit)
         factor: Any = _FACTORS[0]
         for one in _FACTORS[1:]:

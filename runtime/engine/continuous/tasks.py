@@ -64,7 +64,7 @@ class Integration(_Joint):
     """The next value of every continuous state."""
 
     def __init__(self, system: System, solver: Solver, shares: Mapping[str, State]) -> None:
-        self.system, self.solver = system, solver
+        self.system, self.solver, self._watches = system, solver, False
         # A first step that is no round share of the tick is less easily fooled by a fast input.
         parts = solver.substeps if solver.method == "rk4" else 7
         self.start: tuple[Any, ...] = Memory(system.dt / parts)
@@ -75,12 +75,19 @@ class Integration(_Joint):
         # A fault is told one tick late, so that wording it need not repeat all the steps to it.
         before = Memory(*own)
         require(before.fault == Fault.NONE, lambda: self._explain(before))
-        point, memory = Stepper(self.system, self.solver, held).advance(before)
+        point, memory = Stepper(self.system, self.solver, held, self._watches).advance(before)
         sound = (memory.fault != Fault.NOT_FINITE) | (memory.when > held.t)
         require(sound if Program.tracing() else sound and np.isfinite(point.x).all(),
                 lambda: self._not_finite(held, point.x))  # fmt: skip
         states = self.system.finished(held, point)
         return (*memory, *(leaf for path in self.shares for leaf in states[path]))
+
+    def watch_stability(self) -> None:
+        """With open parameters, no one model can be checked beforehand, so rk4 watches itself."""
+        if self.solver.method == "rk4":
+            self._watches = True
+            # A branch on a parameter leaves a guard.
+            bool(self.system.dt / self.solver.substeps > self.system.period / 2)
 
     def instability(self, held: Moment) -> str:
         return instability(self.system, self.solver, held)
