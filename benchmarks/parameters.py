@@ -58,7 +58,7 @@ def measure(make, given, metric):
     recent.forget()
     diagram = make()
     metric = metric or next(iter(diagram.run().metrics))
-    f, turns = diagram.function(list(given), output=metric), count(1)
+    f, turns = diagram.function(list(given), output=f"metrics.{metric}"), count(1)
     first = f.params(f.start)
 
     def moved():

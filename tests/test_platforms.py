@@ -57,7 +57,7 @@ def as_on_windows(monkeypatch, module):
 
 
 def packed(diagram, blocks=()):
-    return job.pack(diagram._design, {}, [job.Point("default")], 0, "python", blocks)
+    return job.pack(diagram._design, {}, job.Grid(["default"]), 0, "python", blocks)
 
 
 def test_no_path_object_is_pickled(write, load):

@@ -16,7 +16,7 @@ from ..engine.runner import Options, Progress
 from ..engine.runs import Runs
 from ..results import write
 from ..study import tidy
-from ..study.job import Point, pack
+from ..study.job import Grid, pack
 from ..study.sweep import outcome_of
 from .progress import note, progress_bar
 from .result import Result, result_of
@@ -104,7 +104,7 @@ def run_cases(
         if cluster is not None:
             from ..study.cluster import connect
 
-            job = pack(design, setup.arrays, map(Point, cases), seed, engine, setup.blocks)
+            job = pack(design, setup.arrays, Grid(cases), seed, engine, setup.blocks)
             workers = stack.enter_context(connect(cluster, job))
 
         def plan(case: str) -> _Plan:

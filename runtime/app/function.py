@@ -27,6 +27,9 @@ class Function:
     ) -> None:
         design, document = setup.design, setup.design.document
         known = [*document.outputs, *document.metrics]
+        # An output and a metric may share a name.
+        scored = output not in document.outputs and str(output).startswith("metrics.")
+        output = str(output).removeprefix("metrics.") if scored else output
         if output is None and len(only := [*document.outputs] or known) == 1:
             output = only[0]
         if output not in known:
@@ -35,7 +38,8 @@ class Function:
         if not names or len(set(names)) < len(names):
             raise Error("a function needs one or more parameters, each named once")
         # Nothing else is worked out.
-        key, keys = "outputs" if output in document.outputs else "metrics", design.root.entries
+        scored = output in document.metrics and (scored or output not in document.outputs)
+        key, keys = "metrics" if scored else "outputs", design.root.entries
         alone = Node({output: design.root.under(key)[output]}, keys[key].place)
         keys = {k: x for k, x in keys.items() if k not in ("outputs", "metrics", "plots")}
         self._design, self._arrays = design.variant(keys | {key: alone}), setup.arrays

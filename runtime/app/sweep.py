@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ..core.building import building
 from ..core.errors import DiagramError, Error, Place, RunError, count, refuse, suggest
 from ..core.files import IMAGES, check_target, write_file
 from ..core.table import Cells, Tabular
@@ -19,7 +20,7 @@ from ..diagram.document import Document
 from ..engine.runner import Progress
 from ..study import tidy
 from ..study.grid import MOST_POINTS, as_number, read_values
-from ..study.job import Point, pack
+from ..study.job import Grid, pack
 from ..study.sweep import Outcome, Points, mean_outcome
 from .progress import note, progress_bar
 from .result import File
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: For each parameter, its values: by the text that stands for each, in tables and plots.
-Grid = dict[str, dict[str, source.Node]]
+Values = dict[str, dict[str, source.Node]]
 
 
 @dataclass(kw_only=True)
@@ -91,9 +92,9 @@ class Sweep(Tabular):
         return [f"{self.title}: {count(len(self.points), 'point')}", "", table]
 
 
-def read_grid(given: Mapping[str, Any], document: Document) -> Grid:
+def read_grid(given: Mapping[str, Any], document: Document) -> Values:
     """Each parameter has a list of values, or text as after `--grid NAME=`."""
-    grid: Grid = {}
+    grid: Values = {}
     for name, values in given.items():
         place = Place(f"--grid {name}")
         if name not in document.params:
@@ -118,7 +119,7 @@ def read_grid(given: Mapping[str, Any], document: Document) -> Grid:
 
 def sweep(
     setups: Setup | Mapping[str, Setup],
-    grid: Grid,
+    grid: Values,
     metrics: Sequence[str],
     seed: int,
     engine: str,
@@ -157,8 +158,7 @@ def sweep(
     if (size := len(design.cases) * math.prod(map(len, grid.values()))) > MOST_POINTS:
         raise Error(f"the sweep has {size:,} points; the most is {MOST_POINTS:,}")
 
-    nodes = itertools.product(design.cases, itertools.product(*(x.values() for x in grid.values())))
-    points = [Point(case, dict(zip(grid, values, strict=True))) for case, values in nodes]
+    points = Grid(design.cases, {name: list(values.values()) for name, values in grid.items()})
     works, outcomes = [], {}
     for name, member in members.items():
         own = member.design.variant(params=firsts)
@@ -168,17 +168,7 @@ def sweep(
         for one in outcomes[name] if metrics else ():
             one.metrics = {k: one.metrics[k] for k in metrics if k in one.metrics}
     found = Sweep(design.title, [], {name: list(x) for name, x in grid.items()}, document)
-    shown = (
-        [x if (number := as_number(x)) is None else number for x in texts]
-        for texts in grid.values()
-    )
-    for place, (case, values) in enumerate(
-        itertools.product(design.cases, itertools.product(*shown))
-    ):
-        each = {name: x[place] for name, x in outcomes.items() if name}
-        one = mean_outcome(each) if each else outcomes[""][place]
-        params = dict(zip(grid, values, strict=True))
-        found.points.append(SweepPoint(**vars(one), case=case, params=params, recordings=each))
+    found.points = _points(design.cases, grid, outcomes)
     if any(one.metrics for one in found.points):
         if out:
             found.save(out)
@@ -192,13 +182,30 @@ def sweep(
     return found
 
 
+@building()
+def _points(
+    cases: list[str], grid: Values, outcomes: Mapping[str, list[Outcome]]
+) -> list[SweepPoint]:
+    """`outcomes` has those of each recording of a set, or else one list with no name."""
+    shown = ([x if (n := as_number(x)) is None else n for x in texts] for texts in grid.values())
+    found, named = [], {name: x for name, x in outcomes.items() if name}
+    for place, (case, *values) in enumerate(itertools.product(cases, *shown)):
+        each = {name: x[place] for name, x in named.items()} if named else {}
+        one, params = (
+            mean_outcome(each) if each else outcomes[""][place],
+            dict(zip(grid, values, strict=True)),
+        )
+        found.append(SweepPoint(**vars(one), case=str(case), params=params, recordings=each))
+    return found
+
+
 def _check_plot(grid: Mapping[str, Any]) -> None:
     if sum(len(values) > 1 for values in grid.values()) > 2:
         raise Error("--plot can show one or two parameters; fix the others with --set")
 
 
 def _run(work: Points, cluster: str | None, title: str, own: Progress | None) -> list[Outcome]:
-    points = count(len(work.points), "point")
+    points = count(work.size, "point")
     if work.kept:
         note(f"resuming with {work.kept:,} of {points} done")
     try:

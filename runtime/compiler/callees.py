@@ -19,8 +19,8 @@ from . import catching, subclasses
 from .lasting import Lasting, changes_its_object
 from .paths import Paths
 from .program import Program, Untraceable
-from .scalars import typed
-from .symbolic import Symbolic, call, lift, own, program_of, public_name, rule_for
+from .scalars import is_scalar, typed
+from .symbolic import Symbolic, call, lift, own, program_of, public_name, rule_for, whole
 
 #: Libraries whose functions change nothing but their arguments, and are not rewritten.
 _PURE = {"numpy", "scipy", "math", "operator", "itertools", "copy", "estiflow", "pywt", "typing"}
@@ -219,8 +219,26 @@ def _construct(cls: Any, *args: Any, **kwargs: Any) -> Any:
 
 def _library(function: Any, name: str, *args: Any, **kwargs: Any) -> Any:
     result = _library_result(function, name, args, kwargs)
+    if name in ("numpy.array", "numpy.asarray") and len(args) == 1 and not kwargs:
+        result = _of_either_type(result, args[0])
     single = name in _MAKE_ARRAYS and isinstance(result, Symbolic) and not result.ndim
     return typed(result, np.ndarray) if single else result
+
+
+def _of_either_type(array: Any, items: Any) -> Any:
+    """A list that holds only whole numbers on some paths makes an array that truncates there."""
+    attempt, site = current(), "the type of an array"
+    if not (isinstance(array, Symbolic) and array.dtype == float and type(items) in (list, tuple)):
+        return array
+    when: Any = all(map(is_scalar, items))
+    for item in items if when else ():
+        when &= callee(isinstance)(item, int | np.integer | np.bool_)
+    if not (isinstance(when, Symbolic) and not when.is_constant):
+        return array
+    if attempt.is_open(site):
+        return whole(array) if when else array
+    attempt.share(site, array)
+    return array
 
 
 def _library_result(function: Any, name: str, args: Any, kwargs: Any) -> Any:

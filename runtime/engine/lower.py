@@ -373,7 +373,11 @@ class _Lowering:
             gaps = [
                 x
                 for one in given
-                for x in self._summed(one, program.gaps(one) & wanted[one], traced.eager)
+                for x in self._summed(
+                    one,
+                    program.gaps(one) & (wanted[one] | _are_inputs(program, one, traced)),
+                    traced.eager,
+                )
             ]
             whole, sound = (
                 arrays.pairwise(
@@ -399,3 +403,10 @@ class _Lowering:
             while nodes.ndim:
                 nodes = arrays.total(program, nodes)
             return [int(nodes)]
+
+
+def _are_inputs(program: Program, nodes: Nodes, traced: Traced) -> Any:
+    """To the Python engine, a user's block has read all that it was given."""
+    return traced.followed and np.reshape(
+        [program.ops[x] == "input" for x in nodes.flat], nodes.shape
+    )

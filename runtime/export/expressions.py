@@ -203,9 +203,12 @@ class Expressions(Emitter):
         if op in _CALLS:
             function = _CALLS[op] + "f" * (kind == "float")
             return Code(f"{function}({', '.join(x.text for x in numbers)})", kind)
-        if op == "subtract" and args[0] == program.zero:
-            # GCC turns 0.0 - x into -x where x is not negative, and so gives -0 for 0.
-            return Code(f"-{numbers[1].within(_ATOM)} + {numbers[0].text}", kind, _INFIX[op][1])
+        if op in ("add", "subtract") and program.zero in args:
+            # GCC turns 0.0 - x into -x where it sees that x is not negative, and so gives -0 for 0.
+            numbers = [
+                x if n == program.zero else self.variable("term", x)
+                for n, x in zip(args, numbers, strict=True)
+            ]
         sign, binding = _INFIX[op]
         return Code(
             f"{numbers[0].within(binding)} {sign} {numbers[1].within(binding + 1)}", kind, binding

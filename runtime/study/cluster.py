@@ -17,7 +17,7 @@ from typing import Any
 from ..core.errors import Error, RunError
 from ..engine.runner import Progress
 from ..engine.runs import Runs, joined
-from .job import Batch, Job, Point, release
+from .job import Batch, Grid, Job, release
 from .worker import Cancelled, Share, Unfit, perform
 
 #: Seconds to wait for the scheduler, and for a first worker; then for one to replace the last.
@@ -69,14 +69,15 @@ class Cluster:
             self._job = client.submit(pickle.loads, pickle.dumps(job), pure=False)
 
     def run(self, case: str, runs: int, record: bool, progress: Progress | None = None) -> Runs:
-        [(_, result)] = self.each([Point(case)], progress, runs, record)
+        [(_, result)] = self.each(Grid([case]), [0], progress, runs, record)
         if isinstance(result, Error):
             raise result
         return result
 
     def each(
         self,
-        points: Sequence[Point],
+        grid: Grid,
+        points: Sequence[int],
         progress: Progress | None = None,
         runs: int | None = None,
         record: bool = False,
@@ -86,8 +87,8 @@ class Cluster:
         parts = min(-(-room // len(points)), runs or room)
         size = min(max(1, len(points) // room), _MOST_POINTS)
         waiting = deque(
-            (number, Share(points[number : number + size], part, parts, runs, record))
-            for number in range(0, len(points), size)
+            (points[first], Share(grid, points[first : first + size], part, parts, runs, record))
+            for first in range(0, len(points), size)
             for part in range(parts)
         )
         found: dict[int, dict[int, Any]] = {}
@@ -95,7 +96,7 @@ class Cluster:
             if progress:
                 progress(done, len(points) * parts)
             if isinstance(outcome, list):
-                yield from (Batch([number + n for n in numbers], x) for numbers, x in outcome)
+                yield from outcome
                 continue
             found.setdefault(number, {})[share.part] = outcome
             if len(found[number]) < share.parts:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import hashlib
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..diagram import catalog
 from ..diagram.model import Choices
 from ..diagram.revising import Structural, numbers_of
 from ..diagram.source import Node
-from ..diagram.values import Unset
+from ..diagram.values import NUMBER
 from ..engine.design import Design
 from ..engine.runner import Options
 from ..engine.runs import Runs
@@ -38,6 +38,25 @@ class Point:
 
     case: str
     params: Mapping[str, Node] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Each case with every combination of the values, numbered in that order."""
+
+    cases: Sequence[str]
+    values: Mapping[str, Sequence[Node]] = field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.cases), *map(len, self.values.values())
+
+    def __getitem__(self, number: int) -> Point:
+        case, *places = map(int, np.unravel_index(number, self.shape))
+        return Point(
+            self.cases[case],
+            {k: x[n] for (k, x), n in zip(self.values.items(), places, strict=True)},
+        )
 
 
 class Batch(NamedTuple):
@@ -72,11 +91,11 @@ class Job:
         runs = share(design.runner_for(self.inputs).model.runs)
         return design.run(self.inputs, self.seed, runs, None, replace(options, engine=self.engine))
 
-    def each(self, points: Sequence[Point], options: Options) -> Iterator[Batch]:
+    def each(self, grid: Grid, wanted: Sequence[int], options: Options) -> Iterator[Batch]:
         """Points that differ only in numbers share a program, and fill its lanes together."""
         options = replace(options, engine=self.engine)
-        for numbers, columns in self._groups(points):
-            first = points[numbers[0]]
+        for numbers, columns in self._groups(grid, wanted):
+            first = grid[numbers[0]]
             design = self.design(
                 Point(first.case, {k: x for k, x in first.params.items() if k not in columns})
             )
@@ -112,31 +131,20 @@ class Job:
         except Error as error:
             yield Batch(list(left), error)
 
-    def _groups(self, points: Sequence[Point]) -> Iterator[tuple[list[int], dict[str, Array]]]:
+    def _groups(
+        self, grid: Grid, wanted: Sequence[int]
+    ) -> Iterator[tuple[list[int], dict[str, Array]]]:
         """The numbers of points that share a case and all else but open parameters; and those."""
-        numeric: dict[str, dict[int, Any]] = {}
-        with suppress(Error):
-            model = self.design(Point(points[0].case)).runner_for(self.inputs).model
-            for name in points[0].params:
-                nodes = {id(node := point.params[name]): node for point in points}
-                with suppress(Structural, Error, Unset):
-                    numeric[name] = dict(
-                        zip(nodes, numbers_of(model, name, nodes.values()), strict=True)
-                    )
-        groups: dict[object, list[int]] = {}
-        others = [name for name in points[0].params if name not in numeric]
-        for number, point in enumerate(points):
-            groups.setdefault((point.case, *(id(point.params[x]) for x in others)), []).append(
-                number
-            )
-        for numbers in groups.values():
-            yield (
-                numbers,
-                {
-                    k: np.array([x[id(points[n].params[k])] for n in numbers])
-                    for k, x in numeric.items()
-                },
-            )
+        numeric, (kinds, *places) = {}, np.unravel_index(wanted, grid.shape)
+        for (name, nodes), place in zip(grid.values.items(), places, strict=True):
+            try:
+                model = self.design(Point(grid.cases[0])).runner_for(self.inputs).model
+                numeric[name] = np.array(numbers_of(model, name, nodes))[place]
+            except (Structural, Error):
+                kinds = kinds * len(nodes) + place
+        order = np.argsort(kinds, kind="stable")
+        for own in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+            yield np.take(wanted, own).tolist(), {name: x[own] for name, x in numeric.items()}
 
     def fingerprint(self) -> str:
         """Differs between any two jobs whose numbers could differ."""
@@ -151,7 +159,7 @@ class Job:
 def pack(
     design: Design,
     inputs: dict[str, Array],
-    points: Iterable[Point],
+    grid: Grid,
     seed: int,
     engine: str,
     blocks: Sequence[Path],
@@ -159,25 +167,22 @@ def pack(
     """Gather what these points need. Those that are at fault fail later, when they are run."""
     path = (design.path or Path("diagram")).as_posix()
     job = Job(design.root, path, design.choices, inputs, seed, Options(engine).engine)
-    seen = set()
-    for point in points:
-        # Only a word can choose a subsystem, so one sound point speaks for all with its words.
-        texts = (node.value for node in point.params.values())
-        kind = point.case, *(text if _may_name_a_type(text) else None for text in texts)
-        if kind not in seen:
-            try:
-                job.design(point, collect=True).runner_for(inputs)
-            except Error:
-                continue
-            seen.add(kind)
+    # Only a word can choose a subsystem, so one sound point speaks for all with its words.
+    kinds, *places = np.indices(grid.shape).reshape(len(grid.shape), -1)
+    for nodes, place in zip(grid.values.values(), places, strict=True):
+        words = np.array([n * _may_name_a_type(x.value) for n, x in enumerate(nodes, 1)])
+        kinds = kinds * (len(nodes) + 1) + words[place]
+    for kind in np.unique(kinds):
+        for number in np.flatnonzero(kinds == kind):
+            with suppress(Error):
+                job.design(grid[int(number)], collect=True).runner_for(inputs)
+                break
     job.blocks, job.python = python_files(blocks)
     return job
 
 
 def _may_name_a_type(value: object) -> bool:
-    if not isinstance(value, str) or (
-        value[-1:].isdigit() and value[0] in "-.0123456789" and "/" not in value
-    ):
+    if not isinstance(value, str) or NUMBER.fullmatch(value):
         return False
     return value.removeprefix("$").isidentifier() or catalog.looks_like_path(value)
 

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,10 +14,11 @@ from typing import Any
 
 import numpy as np
 
+from ..core.building import building
 from ..core.errors import Error
 from ..engine.runner import Options, Progress
 from ..engine.runs import Runs
-from .job import Batch, Job, Point
+from .job import Batch, Grid, Job
 from .summary import Estimate, mean_of, summarise_each
 
 
@@ -34,12 +36,12 @@ class Outcome:
 class Points:
     """The points of a job. A file in `folder`, if any, has a line for each that is finished."""
 
-    def __init__(self, job: Job, points: Sequence[Point], folder: Path | None) -> None:
-        self.job, self.points = job, points
+    def __init__(self, job: Job, grid: Grid, folder: Path | None) -> None:
+        self.job, self.grid, self.size = job, grid, math.prod(grid.shape)
         self.journal, self.outcomes = None, {}
         if folder:
             # Whatever could change a number changes the name, so a stale file is never opened.
-            key = hashlib.sha256(repr((job.fingerprint(), points)).encode()).hexdigest()
+            key = hashlib.sha256(repr((job.fingerprint(), grid)).encode()).hexdigest()
             self.journal = folder / f".estiflow-sweep-{key[:24]}.jsonl"
             self.outcomes = dict(_recall(self.journal))
         #: How many points the file holds.
@@ -48,30 +50,31 @@ class Points:
 
     def run(self, address: str | None = None, progress: Progress | None = None) -> list[Outcome]:
         """Do the points that are left, here or on the cluster at `address`."""
-        left = [number for number in range(len(self.points)) if number not in self.outcomes]
-        points = [self.points[number] for number in left]
+        left = [number for number in range(self.size) if number not in self.outcomes]
 
         def report(done: int, total: int) -> None:
             """Of the points that are being run, which are taken to be as many as one."""
             if progress:
-                progress(len(self.outcomes) * total + done, len(self.points) * total)
+                progress(len(self.outcomes) * total + done, self.size * total)
 
         with ExitStack() as stack:
             batches: Iterable[Batch] = (
-                self.job.each(points, Options(record=False, progress=report)) if left else ()
+                self.job.each(self.grid, left, Options(record=False, progress=report))
+                if left
+                else ()
             )
             if address is not None and left:
                 from .cluster import connect
 
-                batches = stack.enter_context(connect(address, self.job)).each(points)
+                batches = stack.enter_context(connect(address, self.job)).each(self.grid, left)
             for batch in batches:
-                found = dict(zip((left[n] for n in batch.numbers), outcomes_of(batch), strict=True))
+                found = dict(zip(batch.numbers, outcomes_of(batch), strict=True))
                 self.outcomes |= found
                 # A refusal is quick to repeat, and its cause may be a worker's missing package.
                 if self.journal and isinstance(batch.result, Runs):
                     self._keep(self.journal, found)
                 report(0, 1)
-        return [self.outcomes[number] for number in range(len(self.points))]
+        return [self.outcomes[number] for number in range(self.size)]
 
     def forget(self) -> None:
         if self.journal:
@@ -122,6 +125,7 @@ def outcome_of(result: Runs | Error) -> Outcome:
     return outcomes_of(Batch([0], result))[0]
 
 
+@building()
 def outcomes_of(batch: Batch) -> list[Outcome]:
     result, points = batch.result, len(batch.numbers)
     if isinstance(result, Error):

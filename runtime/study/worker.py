@@ -17,13 +17,14 @@ from ..core.errors import Error
 from ..diagram import catalog
 from ..engine.runner import Options
 from ..engine.runs import Runs
-from .job import Batch, Job, Point, release
+from .job import Batch, Grid, Job, release
 
 
 @dataclass(frozen=True)
 class Share:
-    #: Several points, with all their runs; or one.
-    points: Sequence[Point]
+    grid: Grid
+    #: The numbers of several points, with all their runs; or of one.
+    points: Sequence[int]
     #: Which of how many parts of the runs this is.
     part: int = 0
     parts: int = 1
@@ -68,8 +69,11 @@ def perform(share: Share, expected: str, job: Job) -> list[Batch] | Runs | Error
             # Dask gives each of a worker's threads a share of its own.
             options = Options(record=share.record, threads=1, progress=stop_if_cancelled)
             if len(share.points) == 1:
-                return _sendable(job.run(share.points[0], options, share.stretch))
-            return [Batch(numbers, _sendable(x)) for numbers, x in job.each(share.points, options)]
+                return _sendable(job.run(share.grid[share.points[0]], options, share.stretch))
+            return [
+                Batch(numbers, _sendable(x))
+                for numbers, x in job.each(share.grid, share.points, options)
+            ]
         except _Empty:
             return None
         except (Error, Cancelled) as error:

@@ -91,6 +91,12 @@ def voting(v):
     return [*votes, readings[0], hasattr(highest, "shape"), operator.is_(bool(v[1]), True)]
 
 
+def whole_on_some_paths(v):
+    positive = np.array([x if x > 0 else 0 for x in v])
+    positive[0] = 0.75
+    return positive
+
+
 def angle(zero):
     return np.arctan2(zero, -1.0)
 
@@ -99,6 +105,7 @@ COMPILED = {
     "zeros": lambda v: angle(np.array([0 - v[0], v[2] + 0, 0 * v[0], v[0] % -2, v[0] // 7])),
     "zeros of sums": lambda v: angle(np.append(np.diag([-1.0, 2, 0]) @ v, np.sum(v))),
     "zeros of whole numbers": lambda v: angle(np.array([int(v[1] / 9), -int(v[0] > 9)]) * 1.0),
+    "zeros of truths": lambda v: angle(np.array([-bool(v[0] > 0), 0 - np.sign(v[2])])),
     "zero times infinity": lambda v: np.isnan(0 * np.exp(800 * v)),
     "truths": lambda v: [bool(v[0]) + bool(v[1]), (v[0] > 0) + (v[1] > 0), -bool(v[0])],
     "rounding": lambda v: [round(float(v[2]), 2), round(v[2], 2), round(float(v[0]), 1)],
@@ -106,7 +113,7 @@ COMPILED = {
     function.__name__: function
     for function in [
         *(through_a_chosen_list, under_a_chosen_list, through_a_picked_row, identity, patterns),
-        *(types_through_a_loop, a_stored_iterator, suppressed, voting),
+        *(types_through_a_loop, a_stored_iterator, suppressed, voting, whole_on_some_paths),
     ]
 }
 

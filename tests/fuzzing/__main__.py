@@ -17,7 +17,7 @@ def examine(seed, shrinks=True):
     """The verdict on this seed's program and, for a fault, the least program that has it."""
     verdict = compare(text := program(seed), seed)
     if verdict.is_fault and shrinks:
-        text = shrink(text, lambda smaller: compare(smaller, seed).kind == verdict.kind)
+        text = shrink(text, lambda x: compare(x, seed).kind == verdict.kind)
         verdict = compare(text, seed)
     return verdict, text
 
