@@ -7,7 +7,7 @@ import numpy as np
 from model import same, timed
 
 import estiflow
-from estiflow.engine import recent
+from estiflow.engine import model_cache
 
 STEPS, POINTS = 1000, 10_000
 
@@ -55,7 +55,7 @@ def medians(works, repeats=41):
 
 
 def measure(make, given, metric):
-    recent.forget()
+    model_cache.forget()
     diagram = make()
     metric = metric or next(iter(diagram.run().metrics))
     f, turns = diagram.function(list(given), output=f"metrics.{metric}"), count(1)

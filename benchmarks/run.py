@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import grid
@@ -115,28 +114,6 @@ def stepping():
     row("`step()` from Python", "filterpy", ours * 50, theirs * 50, "µs", 15)
 
 
-def one_value():
-    """The median of 20 changes, each with a run, over the median of the runs alone."""
-    model = EHA._asdict() | {"R": "diag([1e-3, 1e-1]) * $noise"}
-    own = estiflow.Diagram(dt=DT, params={"noise": 1}, inputs=["z", "u"], outputs={"x": "kf.x"})
-    own.add("kf", "kalman_filter", ["z", "u"], **model)
-    paper = estiflow.load("eha_wsvsf")
-    for work, loaded, name, value, inputs in [
-        ("Changing R of the filter, then running", own, "noise", 1, samples(EHA, 1000)),
-        ("The same, `gain` of `damping`", estiflow.load("damping"), "gain", 10, None),
-        ("The same, `R` of `eha_wsvsf`, in 7 blocks", paper, "R", EHA.R, None),
-    ]:
-        loaded.run(inputs)
-        first, again = [], []
-        for factor in np.linspace(1.01, 1.5, 20):
-            began = time.perf_counter()
-            (changed := loaded.with_params({name: value * factor})).run(inputs)
-            first.append(time.perf_counter() - began)
-            again.append(timed(partial(changed.run, inputs), 1)[0])
-        extra = 1e3 * (np.median(first) - np.median(again))
-        row(f"{work}: the extra time", "The allowance", extra, 5, "ms", 1, True)
-
-
 def large_filters():
     for part, n, m, target in [("ukf", 24, 8, 20), ("ekf", 40, 13, 3), ("ekf", 6, 26, 6)]:
         _, ours, theirs, _ = grid.measure(part, False, n, m)
@@ -208,7 +185,7 @@ def many_blocks():
 
 
 BENCHMARKS = [one_filter, plant_and_filter, recordings, monte_carlo, start_up, large_filter]
-BENCHMARKS += [stepping, one_value, memory, many_blocks, continuous, large_filters, sizes]
+BENCHMARKS += [stepping, memory, many_blocks, continuous, large_filters, sizes]
 
 print("| Work | Against | estiflow | The other | Ratio | Target | |\n" + "| --- " * 7 + "|")
 for benchmark in BENCHMARKS:

@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import estiflow
 from estiflow.cli import main
-from estiflow.engine import recent
+from estiflow.engine import model_cache
 
 pytest.register_assert_rewrite("support")
 settings.register_profile(
@@ -75,7 +75,7 @@ def is_quick(item):
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    recent.forget()
+    model_cache.forget()
 
 
 @pytest.fixture

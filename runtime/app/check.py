@@ -10,9 +10,9 @@ from ..core.errors import Problem, Shape, count, describe
 from ..core.table import Cells, Tabular, by_column
 from ..engine import passes
 from ..engine.design import Design
+from ..engine.dispatch import classified
 from ..engine.lower import Lowered
 from ..engine.runner import Runner
-from ..engine.varying import classified
 
 
 class Check(Tabular):

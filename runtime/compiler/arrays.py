@@ -1,4 +1,4 @@
-"""Whether an operation on arrays of nodes is unrolled or is a kernel, and making the kernel."""
+"""Array operations on nodes: unrolls small ones, and makes kernels of large ones."""
 
 from __future__ import annotations
 
@@ -100,8 +100,8 @@ def _folded(program: Program, op: str, grids: Sequence[Nodes]) -> Nodes:
 def _map(program: Program, op: str, grids: Sequence[Nodes]) -> Nodes:
     shape, slots = grids[0].shape, dict[View, int]()
 
-    def slot(one: View, gappy: bool) -> int:
-        return slots.setdefault(one, program.slot(len(slots), gappy))
+    def slot(one: View, may_be_missing: bool) -> int:
+        return slots.setdefault(one, program.slot(len(slots), may_be_missing))
 
     def operand(grid: Nodes) -> int:
         if program.ops[first := int(grid.flat[0])] == "constant" and (grid == first).all():
@@ -115,7 +115,7 @@ def _map(program: Program, op: str, grids: Sequence[Nodes]) -> Nodes:
         if not whole or len(source.inner) > _MOST_FUSED or _calls(program, source):
             return slot(found, bool(program.gaps(grid).any()))
         # Working out the other map again here saves a pass over memory.
-        known = {old: slot(one, program.gappy[old]) for old, one in source.slots.items()}
+        known = {old: slot(one, program.may_be_missing[old]) for old, one in source.slots.items()}
         for node in source.inner:
             args = (known.get(x, x) for x in program.args[node])
             known[node] = program.apply(program.ops[node], *args)
@@ -140,7 +140,7 @@ def _mapped(program: Program, shape: Shape, body: int, slots: dict[int, View]) -
     inner = tuple(sorted(x for x in used if program.ops[x] not in ("slot", "constant")))
     needs = tuple(dict.fromkeys(node for one in slots.values() for node in one.needs))
     kernel = Map(shape, body, slots, needs=needs, inner=inner, work=math.prod(shape) * len(inner))
-    return program.add(kernel, (shape, body, *slots.items()), program.gappy[body])
+    return program.add(kernel, (shape, body, *slots.items()), program.may_be_missing[body])
 
 
 def take(program: Program, choices: Nodes, index: int) -> Nodes:
@@ -182,13 +182,13 @@ def matmul(program: Program, left: Nodes, right: Nodes) -> Nodes:
     if work > program.budget:
         program.spend(work)
 
-    gappy = program.gaps(left).any() or program.gaps(right).any()
+    may_be_missing = program.gaps(left).any() or program.gaps(right).any()
     result = np.full(shape, zero)
     columns = right.T.tolist()
     for i, row in enumerate(left.tolist()):
-        used = [(k, x) for k, x in enumerate(row) if gappy or x != zero]
+        used = [(k, x) for k, x in enumerate(row) if may_be_missing or x != zero]
         for j, column in enumerate(columns):
-            pairs = ((x, column[k]) for k, x in used if gappy or column[k] != zero)
+            pairs = ((x, column[k]) for k, x in used if may_be_missing or column[k] != zero)
             terms = (program.apply("multiply", x, y) for x, y in pairs)
             result[i, j] = pairwise(program, "add", [x for x in terms if x != zero] or [zero])
     return result
@@ -207,9 +207,9 @@ def product(program: Program, left: Nodes, right: Nodes) -> Nodes:
 
     shape, views = (len(left), right.shape[1]), (factor(left), factor(right))
     needs, work = tuple({x.kernel: None for x in views}), 2 * left.size * shape[1]
-    gappy = program.gaps(left).any(axis=1)[:, None] | program.gaps(right).any(axis=0)
+    may_be_missing = program.gaps(left).any(axis=1)[:, None] | program.gaps(right).any(axis=0)
     kernel = Product(shape, *views, len(right), needs=needs, work=work)
-    return program.add(kernel, (shape, len(right), *views), gappy)
+    return program.add(kernel, (shape, len(right), *views), may_be_missing)
 
 
 def pairwise(program: Program, op: str, terms: list[int]) -> int:

@@ -1,4 +1,4 @@
-"""A function of one row, worked out on very many at NumPy's speed."""
+"""`batched`: applies a function of one row to many rows, vectorised in NumPy."""
 
 from __future__ import annotations
 

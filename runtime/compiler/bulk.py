@@ -1,4 +1,4 @@
-"""What kernels need of LLVM: loops, vectors, tables and BLAS. They run on one lane."""
+"""LLVM code generation for kernels: loops, vectors, tables and BLAS, on one lane."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .emitting import Found, Index, Space
+from .kernel_loops import Found, Index, Space
 from .kernels import Nodes, Product, View
 from .memory import Address
 from .operations import Operations

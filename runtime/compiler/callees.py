@@ -15,10 +15,10 @@ from typing import Any
 
 import numpy as np
 
-from . import catching, subclasses
-from .lasting import Lasting, changes_its_object
+from . import exceptions, subclasses
 from .paths import Paths
 from .program import Program, Untraceable
+from .purity import PurityCheck, changes_its_object
 from .scalars import is_scalar, typed
 from .symbolic import Symbolic, call, lift, own, program_of, public_name, rule_for, whole
 
@@ -35,14 +35,14 @@ class Attempt(Paths):
 
     def __init__(self, program: Program, opened: set[Hashable] | None, hooks: ModuleType) -> None:
         super().__init__(program, opened)
-        self.hooks, self.lasting = hooks, Lasting()
+        self.hooks, self.purity = hooks, PurityCheck()
         #: Whether a variable has held an iterator, which a loop must then not read ahead.
         self.iterators = False
 
     def run(self, body: Callable[[Callable[[Any], Any]], Any]) -> Any:
         def first(function: Any) -> Any:
             if not public_name(function).startswith("estiflow.blocks."):
-                self.lasting.note(function)
+                self.purity.note(function)
             return callee(function)
 
         def path() -> Any:
@@ -51,7 +51,7 @@ class Attempt(Paths):
                 self.check_shared()
                 return result
             finally:
-                self.lasting.restore()
+                self.purity.restore()
                 if self.refusal:
                     raise self.refusal
 
@@ -77,7 +77,7 @@ def callee(function: Any) -> Any:
     attempt, owner = current(), getattr(function, "__self__", None)
     name = public_name(function)
     package = name.partition(".")[0]
-    attempt.lasting.calling(function, name)
+    attempt.purity.calling(function, name)
     if changes_its_object(function):
         updating(owner)
     if type(owner) in (list, tuple, dict) and function.__name__ in (
@@ -141,9 +141,9 @@ def rewritten_call(function: FunctionType) -> Callable[..., Any]:
     from .rewriting import rewritten
 
     attempt = current()
-    attempt.lasting.entering(function)
+    attempt.purity.entering(function)
     if unseen := (twin := rewritten(function, attempt.hooks)) is None:
-        catching.risking(attempt)
+        exceptions.risking(attempt)
         attempt.effects += 1
         twin = _with_own_globals(function)
 
@@ -269,7 +269,7 @@ def _library_result(function: Any, name: str, args: Any, kwargs: Any) -> Any:
     work = partial(function, *args, **kwargs)
     if name.startswith(("numpy.", "scipy.", "math.")) or rule_for(name):
         work = partial(call, program, function, name, args, kwargs)
-    return catching.tried(current(), name, work, args) if current().tries else work()
+    return exceptions.tried(current(), name, work, args) if current().tries else work()
 
 
 def _method(method: Any, *args: Any, **kwargs: Any) -> Any:
@@ -288,7 +288,7 @@ def updating(value: Any, surely: bool = False) -> Any:
     """It is about to be changed in place, if it is of a kind that can be."""
     mutable = surely or isinstance(value, list | dict | set | deque | np.ndarray)
     if mutable and value is not None and not isinstance(value, Symbolic):
-        current().lasting.changing(value)
+        current().purity.changing(value)
         current().own(value)
         current().effects += 1
     return value

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import evaluate
-from .kernels import Loop, Map, Nodes, Pack, Product, View
+from .kernels import LoopKernel, Map, Nodes, Pack, Product, View
 from .loops import roll
 from .program import LEAVES, LOGICAL, Kind, Program, Untraceable
 from .symbolic import Symbolic, lift
@@ -70,10 +70,10 @@ _DIVISOR = ("divide", 1)
 
 
 #: A node's derivative with respect to each input that it depends on.
-Slopes = dict[int, int]
+Partials = dict[int, int]
 
 
-def derivatives(program: Program, outputs: Sequence[int], inputs: Sequence[int]) -> list[Slopes]:
+def derivatives(program: Program, outputs: Sequence[int], inputs: Sequence[int]) -> list[Partials]:
     """An input may be any node: it is then taken as free, whatever it was computed from."""
     forward = Forward(program, {node: {node: program.one} for node in inputs})
     forward.run(program.live(outputs))
@@ -83,13 +83,13 @@ def derivatives(program: Program, outputs: Sequence[int], inputs: Sequence[int])
 class Forward:
     """Carries derivatives from the nodes that have them to those that follow."""
 
-    def __init__(self, program: Program, seeds: dict[int, Slopes]) -> None:
+    def __init__(self, program: Program, seeds: dict[int, Partials]) -> None:
         self.program, self._found = program, seeds
         #: For each kernel, the inputs that it depends on, and a row of derivatives for each.
         self._tables: dict[int, tuple[list[int], Nodes]] = {}
         self._steep, self._huge = set[int](), set[int]()
 
-    def of(self, node: int) -> Slopes:
+    def of(self, node: int) -> Partials:
         if (
             node not in self._found
             and (kernel := self.program.args[node][0]) in self._tables
@@ -125,7 +125,7 @@ class Forward:
             for marked, sources in ((self._steep, _VERTICAL), (self._huge, _OVERFLOWING)):
                 if ops & sources or not marked.isdisjoint(operands):
                     marked.add(node)
-            if isinstance(kernel, Pack | Product | Map | Loop):
+            if isinstance(kernel, Pack | Product | Map | LoopKernel):
                 groups = (self._tables[x][0] if x in self._tables else self.of(x) for x in operands)
                 if inputs := sorted(set().union(*groups)):
                     table = getattr(self, f"_{op}")(kernel, inputs)
@@ -133,7 +133,7 @@ class Forward:
             elif op != "entry" and any(given := list(map(self.of, operands))):
                 self._found[node] = self._scalar(node, given)
 
-    def _scalar(self, node: int, given: list[Slopes]) -> Slopes:
+    def _scalar(self, node: int, given: list[Partials]) -> Partials:
         program, steep = self.program, self._steep
         op, operands = program.ops[node], program.operands(node)
         if op in ("select", "pick"):
@@ -146,7 +146,7 @@ class Forward:
             return given[0] | given[1]
         if op not in _SLOPES:
             raise Untraceable(f"{op} has no derivative")
-        values, total = [Symbolic(program, x) for x in operands], Slopes()
+        values, total = [Symbolic(program, x) for x in operands], Partials()
         slopes = _SLOPES[op](Symbolic(program, node), *values)
         for side, (slope, inner) in enumerate(zip(slopes, given, strict=True)):
             factor = int(slope.nodes) if isinstance(slope, Symbolic) else program.constant(slope)
@@ -218,7 +218,7 @@ class Forward:
         table = evaluate.steps(program, program.live([body]) - values.keys())(values)[body]
         return np.broadcast_to(lift(program, table), (len(inputs), *kernel.shape))
 
-    def _loop(self, kernel: Loop, inputs: list[int]) -> Any:
+    def _loop(self, kernel: LoopKernel, inputs: list[int]) -> Any:
         """The same loop again, which also carries the derivatives of what it carries."""
         program, outside = self.program, self._symbols(kernel.needs)
         again, ends = evaluate.round_of(program, kernel), kernel.going is not None

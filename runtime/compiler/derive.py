@@ -19,12 +19,14 @@ from ..core.params import Array
 from . import arrays, jit, llvm
 from .evaluate import Values, steps
 from .llvm import Frame, Variant
-from .memory import Memory
+from .memory import MemoryLayout
 from .program import ALWAYS, Check, Compute, Kind, Program, Tick
 from .symbolic import Symbolic
 
 
 class Derive:
+    """The programs of `derive` and of the step, and the compiled function from θ to p."""
+
     def __init__(self, general: bool) -> None:
         """If `general`, it makes as few guards as it can, for values that are set on a device."""
         self.general, self.program, self.step = general, Program(series=False), Program()
@@ -46,7 +48,9 @@ class Derive:
         value, mask = np.broadcast_arrays(np.asarray(value, float), mask)
         nodes, cells = self.step.constants(np.where(mask, 0, value)), []
         for number in value[mask]:
-            self._present[node := self.program.input(len(self.given), gappy=False)] = number
+            self._present[node := self.program.input(len(self.given), may_be_missing=False)] = (
+                number
+            )
             self.given.append(float(number))
             cells.append(self.step.cell_for(node))
         nodes[mask] = cells
@@ -96,13 +100,13 @@ class Derive:
         with self.lock:
             return [self.results.setdefault(node, len(self.results)) for node in nodes]
 
-    def tick(self, results: Sequence[int], guarded: bool) -> tuple[Tick, Memory]:
+    def tick(self, results: Sequence[int], guarded: bool) -> tuple[Tick, MemoryLayout]:
         """As a program whose inputs are θ. If `guarded`, it leaves where a guard fails."""
         faults = list(dict.fromkeys(self.program.faults)) * guarded
         body = [Compute(list(self.program.needs(np.array(results, np.int64))))]
         tick = Tick([*body, *[Check(ALWAYS, [], faults)] * bool(faults)], list(results))
         tick.inputs = [len(self.given)]
-        return tick, Memory(self.program, np.zeros(0, np.int64), [])
+        return tick, MemoryLayout(self.program, np.zeros(0, np.int64), [])
 
     def __call__(self, rows: Array) -> tuple[Array, Any]:
         """For each row of θ, a row of p, and whether the guards hold."""

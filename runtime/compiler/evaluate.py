@@ -1,4 +1,4 @@
-"""Working out nodes with NumPy, where compiling would not pay; or as nodes of another program."""
+"""An interpreter of programs, on NumPy numbers or on the symbols of another program."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.errors import Shape
 from .arrays import scatter
-from .kernels import Local, Loop, Map, Nodes, Pack, Product, Scatter, View
+from .kernels import Local, LoopKernel, Map, Nodes, Pack, Product, Scatter, View
 from .loops import roll, scan
 from .program import LOGICAL, Kind, Program, function_of
 from .symbolic import UFUNCS, Symbolic, lift, program_of
@@ -89,7 +89,7 @@ def _step(program: Program, node: int) -> Callable[[Values], Any]:
         return gatherer(program, first.nodes.ravel())
     if isinstance(first, Scatter):
         return partial(_scatter, first)
-    if isinstance(first, Product | Map | Loop | Local):
+    if isinstance(first, Product | Map | LoopKernel | Local):
         return partial({"product": _product, "map": _map, "loop": _loop}[op](program, first))
     function, operands = _function(program, node), program.operands(node)
     return lambda values: function(*[values[operand] for operand in operands])
@@ -126,7 +126,7 @@ def _scatter(kernel: Scatter, values: Values) -> Any:
     return found
 
 
-def round_of(program: Program, kernel: Loop) -> Callable[[Values, Any, Any], tuple[Any, Any]]:
+def round_of(program: Program, kernel: LoopKernel) -> Callable[[Values, Any, Any], tuple[Any, Any]]:
     """A function from the values outside a loop, its count and its carry, to the next and a row."""
     run, gathers = (
         steps(program, kernel.inner),

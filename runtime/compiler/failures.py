@@ -18,15 +18,24 @@ _CALLERS = {
     "callees",
     "hooks",
     "paths",
-    "rounds",
-    "catching",
+    "while_loops",
+    "exceptions",
     "loops",
     "batches",
     "subclasses",
 }
 #: The modules that work on the program alone. The others hand a user's arguments on to Python or
 #: NumPy, which answer a bad one with one of these exceptions.
-_INNER = {"program", "arrays", "kernels", "derivatives", "signs", "paths", "rounds", "rewriting"}
+_INNER = {
+    "program",
+    "arrays",
+    "kernels",
+    "derivatives",
+    "eigenvector_signs",
+    "paths",
+    "while_loops",
+    "rewriting",
+}
 _BAD_ARGUMENT = (TypeError, ValueError, IndexError, AttributeError)
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from . import hooks, signs
+from . import eigenvector_signs, hooks
 from .callees import Attempt, callee, is_following, rewritten_call
 from .failures import is_compiler_bug
 from .paths import Unjoinable
@@ -53,7 +53,7 @@ def follow(program: Program, body: Callable[[Callable[[Any], Any]], Any]) -> Any
     nodes = np.concatenate([np.array(program.faults[faults:], int), *made], axis=None)
     if attempt.unknown and attempt.unknown in program.live(program.needs(nodes)):
         raise Untraceable("it changes an array that a loop may have given two names")
-    signs.check(program, nodes)
+    eigenvector_signs.check(program, nodes)
     return result
 
 

@@ -12,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
-from . import catching, subclasses
+from . import exceptions, subclasses
 from .callees import callee, current, updating
 from .paths import MaybeUnbound, Unjoinable, is_number, rebuilt
 from .program import Untraceable
-from .rounds import Span, go_round
 from .scalars import Scalar, choose, has_type, is_item, is_scalar, typed, types_of
 from .symbolic import Symbolic, fail, lift, own, program_of, settle, whole
+from .while_loops import Span, trace_loop
 
 _SHORTEST_ROLLED = 16
 #: The site that is opened if a row that a signal picked from a list has to be the row itself.
@@ -141,7 +141,7 @@ def attribute(owner: Any, name: str) -> Any:
         return partial(subclasses.viewed, callee, owner) if name == "view" else getattr(owner, name)
     if type(member := getattr(type(owner), name, None)) is property:
         return callee(member.fget)(owner)
-    current().lasting.reading(owner, name)
+    current().purity.reading(owner, name)
     return loaded(getattr(owner, name))
 
 
@@ -152,7 +152,7 @@ def raising(error: Any) -> Any:
 
 
 def trying() -> AbstractContextManager[None]:
-    return catching.trying(current())
+    return exceptions.trying(current())
 
 
 class Attributes:
@@ -176,11 +176,11 @@ class Attributes:
         if setter:
             callee(setter)(owner, value)
         else:
-            current().lasting.setting(owner, name)
+            current().purity.setting(owner, name)
             setattr(owner, name, value)
 
     def __delattr__(self, name: str) -> None:
-        current().lasting.setting(vars(self)["owner"], name)
+        current().purity.setting(vars(self)["owner"], name)
         delattr(vars(self)["owner"], name)
 
 
@@ -268,7 +268,7 @@ def branch(body: Callable[[], Any], site: int) -> Any:
 
 
 def loop(body: Callable[[], Any], site: int) -> None:
-    go_round(current(), body, site, _cells(body))
+    trace_loop(current(), body, site, _cells(body))
 
 
 def each(body: Callable[[Any], Any], site: int, items: Any) -> None:
@@ -284,7 +284,7 @@ def each(body: Callable[[Any], Any], site: int, items: Any) -> None:
             count.cell_contents = number + items.step
             return body(number)
 
-        return go_round(attempt, once, site, [*_cells(body), count])
+        return trace_loop(attempt, once, site, [*_cells(body), count])
     for item in items:
         going = attempt.region(lambda: bool(going) and body(item), site, _cells(body))  # noqa: B023
         if going is False or (attempt.iterators and not going):

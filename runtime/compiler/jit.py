@@ -19,10 +19,10 @@ _POINTER, _WHOLE = ctypes.c_void_p, ctypes.c_int64
 PythonHook = ctypes.CFUNCTYPE(ctypes.c_int32, ctypes.c_int32, _WHOLE)
 _Run = ctypes.CFUNCTYPE(_WHOLE, _POINTER, _POINTER, _POINTER, _WHOLE, _WHOLE)
 _ONE_AT_A_TIME = threading.Lock()
-_TICKS_FOR_CARE = 200_000
-_ALWAYS_WITH_CARE = 300
-_LOOPS_WITH_CARE = 20_000
-_LONGEST_WITH_CARE = 50_000
+_HOT_TICKS = 200_000
+_ALWAYS_OPTIMISED = 300
+_LOOPS_OPTIMISED = 20_000
+_LONGEST_OPTIMISED = 50_000
 #: Calls a loop for one tick. ctypes takes longer over five arguments than a small filter does.
 _ONE_TICK = """\
 %Call = type {ptr, ptr, ptr, ptr, ptr}
@@ -97,12 +97,12 @@ def vector_lanes(short: bool = False) -> int:
     return 8 if _features().get("avx2" if short else "avx512f") else 4
 
 
-def _parse(text: str, careful: bool) -> Any:
+def _parse(text: str, optimised: bool) -> Any:
     """An engine that holds the module, and has yet to compile it."""
     llvm = _llvm()
     features = ",".join(("+" if on else "-") + name for name, on in _features().items())
     target, cpu = llvm.Target.from_default_triple(), llvm.get_host_cpu_name()
-    machine = target.create_target_machine(cpu, features, opt=2 * careful, jit=True)
+    machine = target.create_target_machine(cpu, features, opt=2 * optimised, jit=True)
     for routine in ("dgemm", "dgemv"):
         if f"@estiflow_{routine}" in text:
             _link_blas(routine)
@@ -120,7 +120,7 @@ def _finish(engine: Any) -> int:
 
 @cache
 def _one_tick() -> tuple[object, Any]:
-    engine = _parse(_ONE_TICK, careful=False)
+    engine = _parse(_ONE_TICK, optimised=False)
     function: Any = ctypes.CFUNCTYPE(_WHOLE)(_finish(engine))
     function.argtypes = None
     return engine, function
@@ -129,10 +129,10 @@ def _one_tick() -> tuple[object, Any]:
 class Compiled:
     """A long text is compiled on a thread, so the caller is free until it first uses `run`."""
 
-    def __init__(self, text: str, lanes: int, words: int, careful: bool) -> None:
+    def __init__(self, text: str, lanes: int, words: int, optimised: bool) -> None:
         # What it would take if every register were spilled. LLVM also recurses as it compiles.
         self._stack = text.count("\n") * max(8 * lanes, 16)
-        self._engine = self._with_room(_parse)(text, careful)
+        self._engine = self._with_room(_parse)(text, optimised)
         self._address = Future[int]()
         if self._stack <= stack.ALWAYS_THERE:
             self._compile(words)
@@ -167,30 +167,28 @@ class Compiled:
 
 
 class Code:
-    """A program that is compiled in haste for a little work, and with care for a lot.
+    """A program that is compiled at a low optimisation level first, and at a high one once hot.
 
-    Care takes about ten times as long, and gives a loop about twice as fast, with the same numbers.
+    The high one takes about ten times as long, for the same numbers twice as fast.
     """
 
     def __init__(self, text: str, lanes: int, words: int) -> None:
         self._compile = partial(Compiled, text, lanes, words)
         self._lines = text.count("\n")
         # A loop within the tick does a long run's work even in a short one.
-        self._ticks = (
-            _TICKS_FOR_CARE if "phi i64 [0," in text and self._lines <= _LOOPS_WITH_CARE else 0
-        )
+        self._ticks = _HOT_TICKS if "phi i64 [0," in text and self._lines <= _LOOPS_OPTIMISED else 0
         self._compiled: dict[bool, Compiled] = {}
 
     def for_ticks(self, ticks: int) -> Compiled:
         """The code to use, given that this many more ticks are to be run."""
         self._ticks += ticks
-        careful = self._lines <= _LONGEST_WITH_CARE and (
-            self._ticks >= _TICKS_FOR_CARE or self._lines <= _ALWAYS_WITH_CARE
+        optimised = self._lines <= _LONGEST_OPTIMISED and (
+            self._ticks >= _HOT_TICKS or self._lines <= _ALWAYS_OPTIMISED
         )
         with _ONE_AT_A_TIME:
-            if careful not in self._compiled:
-                self._compiled[careful] = self._compile(careful)
-        return self._compiled[careful]
+            if optimised not in self._compiled:
+                self._compiled[optimised] = self._compile(optimised)
+        return self._compiled[optimised]
 
 
 @lru_cache(maxsize=32)

@@ -1,4 +1,4 @@
-"""The nodes that work on whole arrays, so that a program grows with its source and not with n³.
+"""Kernels: nodes that work on whole arrays, so a program grows with its source, not with n³.
 
 A kernel's node is followed by an `entry` node for each element that it makes, and those lie side
 by side in memory. Any rearrangement of them is therefore just an array of node numbers.
@@ -42,6 +42,8 @@ class View(NamedTuple):
 
 @dataclass(eq=False)
 class Kernel:
+    """A node whose result is an array, with an `entry` node for each element."""
+
     op: ClassVar[str]
     shape: Shape
     #: The nodes that must be known first, with a kernel standing for its entries.
@@ -66,6 +68,8 @@ class Pack(Kernel):
 
 @dataclass(eq=False)
 class Product(Kernel):
+    """A matrix product."""
+
     op = "product"
     left: View
     right: View
@@ -100,7 +104,7 @@ class Local(Kernel):
 
 
 @dataclass(eq=False)
-class Loop(Kernel):
+class LoopKernel(Kernel):
     """Makes the last values of its `local`, and then the row that each round gave."""
 
     op = "loop"

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..core.building import building
-from .memory import Memory
+from .memory import MemoryLayout
 from .program import ALWAYS, CallBack, Check, Clock, Compute, Program, Store, Tick
 from .registers import Registers
 
@@ -39,6 +39,8 @@ class Frame(enum.IntEnum):
 
 
 class Variant(NamedTuple):
+    """The options for which a program's code is generated."""
+
     lanes: int = 1
     #: Each lane has inputs of its own.
     batch: bool = False
@@ -84,6 +86,8 @@ declare ptr @llvm.stacksave.p0()
 
 
 class Emitted(NamedTuple):
+    """LLVM text, with its table of constants."""
+
     text: str
     constants: NDArray[np.float64]
     #: The numbers, in each lane, that its scratch memory must have room for.
@@ -91,16 +95,18 @@ class Emitted(NamedTuple):
 
 
 @building()
-def emit(program: Program, tick: Tick, memory: Memory, variant: Variant) -> Emitted:
-    loop = _Loop(program, memory, variant, tick)
+def emit(program: Program, tick: Tick, memory: MemoryLayout, variant: Variant) -> Emitted:
+    loop = _TickLoop(program, memory, variant, tick)
     parts = {"entry": loop.entry, "body": loop.lines, "declarations": list(loop.declarations)}
     texts = {name: "\n".join(lines) for name, lines in parts.items()}
     text = _FUNCTION.format(**texts, stack=Frame.STACK, scratch=Frame.SCRATCH)
     return Emitted(text, np.array([*loop.constants, 0.0]), loop.scratch_size)
 
 
-class _Loop(Registers):
-    def __init__(self, program: Program, memory: Memory, variant: Variant, tick: Tick) -> None:
+class _TickLoop(Registers):
+    def __init__(
+        self, program: Program, memory: MemoryLayout, variant: Variant, tick: Tick
+    ) -> None:
         super().__init__(program, memory, variant.lanes)
         self.width = variant.width
         self.steps, self.python = self.word(Frame.STEPS), self.word(Frame.PYTHON, "ptr")

@@ -1,4 +1,4 @@
-"""Loops that stay loops: over the rows of arrays, or until a condition fails."""
+"""Loop primitives that compile to loops: `scan`, `each` and `repeat`."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core import exponential
 from . import arrays
-from .kernels import Local, Loop, Nodes
+from .kernels import Local, LoopKernel, Nodes
 from .paths import Writes, root_of
 from .program import Kind, Program, TooBig, Untraceable
 from .symbolic import Symbolic, joined, lift, program_of
@@ -128,11 +128,11 @@ def roll(
     if ends:
         starts[0] = (starts[0] != 0) & Symbolic(program, program.guard, True)
     given = np.concatenate([x.nodes.ravel() for x in starts])
-    gappy, outer = program.gaps(given), program.faults
+    may_be_missing, outer = program.gaps(given), program.faults
     while True:
         # Loops share a local where they can, so that the same loop, traced twice, is made once.
-        key, program.faults = (program.depth, gappy.tobytes()), []
-        local = program.add(Local((1 + len(given),)), key, np.r_[False, gappy])
+        key, program.faults = (program.depth, may_be_missing.tobytes()), []
+        local = program.add(Local((1 + len(given),)), key, np.r_[False, may_be_missing])
         program.depth += 1
         try:
             *carry, raised = _split(program, local[1:], starts)
@@ -154,9 +154,13 @@ def roll(
         if [x.dtype for x in wider] != [x.dtype for x in starts]:
             starts = wider
             continue
-        if not (program.gaps(following) & ~gappy).any():
+        if not (program.gaps(following) & ~may_be_missing).any():
             break
-        gappy = gappy | program.gaps(following) if not gappy.any() else gappy | True
+        may_be_missing = (
+            may_be_missing | program.gaps(following)
+            if not may_be_missing.any()
+            else may_be_missing | True
+        )
     made = _loop(program, local, given, following, row, count, ends)
     *last, raised = _split(program, made[1 : len(local)], starts)
     if faulty:
@@ -195,16 +199,18 @@ def _loop(
     inner.remove(owner)
     shape, going = (len(local) + count * len(made),), int(local[1]) if ends else None
     rounds = min(count, 10) if ends else count
-    kernel = Loop(
+    kernel = LoopKernel(
         shape, owner, first, following, made, count, going,
         needs=tuple(sorted(needs - inner - {owner})),
         inner=tuple(sorted(inner)),
         work=rounds * (program.work(inner) + len(local)),
         most=count * (program.work(inner, most=True) + len(local)),
     )  # fmt: skip
-    gappy = np.r_[program.gaps(local), np.tile(program.gaps(made), count if row else 0)]
+    may_be_missing = np.r_[program.gaps(local), np.tile(program.gaps(made), count if row else 0)]
     return program.add(
-        kernel, (owner, count, going, *map(np.ndarray.tobytes, (first, following, made))), gappy
+        kernel,
+        (owner, count, going, *map(np.ndarray.tobytes, (first, following, made))),
+        may_be_missing,
     )
 
 

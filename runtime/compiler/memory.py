@@ -1,4 +1,4 @@
-"""Where each cell of a program lives. Cells that only pass a value along become ring buffers."""
+"""The memory layout of a program's cells, with ring buffers for delay lines."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Address(NamedTuple):
     clock: Clock = ALWAYS
 
 
-class Memory(Mapping[int, Address]):
+class MemoryLayout(Mapping[int, Address]):
     """The address of each cell. A long record has millions, so they are kept in arrays."""
 
     def __init__(self, program: Program, cells: Any, commits: list[Store]) -> None:
@@ -107,7 +107,7 @@ def _chains(cells: Any, values: Any) -> tuple[Any, Any]:
 class Locator:
     """Finds an array of cells from Python."""
 
-    def __init__(self, memory: Memory, cells: Any) -> None:
+    def __init__(self, memory: MemoryLayout, cells: Any) -> None:
         self._base, self._age, self._mask, self._clock = np.moveaxis(memory.table[cells], -1, 0)
         self._clocks = np.array(memory.clocks, dtype=np.int64).T
         self._fixed = not self._mask.any()

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..core import noise
-from .emitting import Emitter, Index
 from .ir import Writer
-from .memory import Memory
+from .kernel_loops import Emitter, Index
+from .memory import MemoryLayout
 from .program import CALLS, LOGICAL, Clock, Kind, Program
 
 _BINARY = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
@@ -24,7 +24,9 @@ _ONE, _FRACTION = 0x3FF << 52, 2**52 - 1
 
 
 class Operations(Writer, Emitter):
-    def __init__(self, program: Program, memory: Memory, lanes: int) -> None:
+    """Emits the instructions for scalar nodes."""
+
+    def __init__(self, program: Program, memory: MemoryLayout, lanes: int) -> None:
         Writer.__init__(self, lanes)
         Emitter.__init__(self)
         self.program, self.memory = program, memory

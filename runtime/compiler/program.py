@@ -43,11 +43,15 @@ class Untraceable(Exception):
 
 
 class TooBig(Untraceable):
+    """A trace has used up its budget of operations."""
+
     def __str__(self) -> str:
         return "it is too big to unroll"
 
 
 class Kind(enum.IntEnum):
+    """The classes of node."""
+
     SCALAR, CONSTANT, CELL, ENTRY, KERNEL = range(5)
 
 
@@ -151,7 +155,7 @@ class Program:
         self.ops: list[str] = []
         self.args: list[tuple[Any, ...]] = []
         #: Whether the node may be NaN because a sample is missing.
-        self.gappy = bytearray()
+        self.may_be_missing = bytearray()
         #: The cell that holds the key of each noise stream, by block path and draw.
         self.streams: dict[tuple[str, int], int] = {}
         #: Operations that the block being traced may still add, and those that all have asked for.
@@ -245,33 +249,39 @@ class Program:
             self.faults.append(fault)
             self.overflows.update([fault] * overflow)
 
-    def _add(self, op: str, args: tuple[Any, ...], gappy: bool) -> int:
+    def _add(self, op: str, args: tuple[Any, ...], may_be_missing: bool) -> int:
         self.ops.append(op)
         self.args.append(args)
-        self.gappy.append(bool(gappy))
+        self.may_be_missing.append(bool(may_be_missing))
         self._kinds.append(_KINDS.get(op, 0))
         self._values.append(args[0] if op == "constant" else 0)
         operands = map(self.common.__getitem__, args[_OPERANDS.get(op, _ALL)])
         self.common.append(op not in ("cell", "input", "slot") and all(operands))
         return len(self.ops) - 1
 
-    def _add_many(self, op: str, kind: Kind, args: list[tuple[Any, ...]], gappy: Any) -> Nodes:
+    def _add_many(
+        self, op: str, kind: Kind, args: list[tuple[Any, ...]], may_be_missing: Any
+    ) -> Nodes:
         first, count = len(self.ops), len(args)
         self.ops += [op] * count
         self.args += args
-        self.gappy += np.broadcast_to(np.ravel(gappy).astype(bool), count).tobytes()
+        self.may_be_missing += np.broadcast_to(
+            np.ravel(may_be_missing).astype(bool), count
+        ).tobytes()
         self.common += bytes(count)
         self._kinds += bytes([kind]) * count
         self._values.frombytes(bytes(8 * count))
         return np.arange(first, first + count, dtype=np.int64)
 
-    def add(self, kernel: Kernel, key: Hashable, gappy: Any) -> Nodes:
+    def add(self, kernel: Kernel, key: Hashable, may_be_missing: Any) -> Nodes:
         """The kernel's entries. One with the same key is made only once."""
         self.kernels_made += 1
         self.spend(10 + len(kernel.inner))
         if (node := self._known.get((kernel.op, key))) is None:
-            node = int(self._add_many(kernel.op, Kind.KERNEL, [(kernel,)], np.any(gappy))[0])
-            self._add_many("entry", Kind.ENTRY, [(node,)] * kernel.size, gappy)
+            node = int(
+                self._add_many(kernel.op, Kind.KERNEL, [(kernel,)], np.any(may_be_missing))[0]
+            )
+            self._add_many("entry", Kind.ENTRY, [(node,)] * kernel.size, may_be_missing)
             self._kernels.append(node)
             self._known[kernel.op, key] = node
         return (node + 1 + np.arange(kernel.size, dtype=np.int64)).reshape(kernel.shape)
@@ -280,7 +290,7 @@ class Program:
         return np.frombuffer(self._kinds, np.uint8)[nodes].copy()
 
     def gaps(self, nodes: Any) -> Any:
-        return np.frombuffer(self.gappy, bool)[nodes]
+        return np.frombuffer(self.may_be_missing, bool)[nodes]
 
     def values(self, constants: Any) -> Any:
         return np.frombuffer(self._values)[constants]
@@ -307,18 +317,18 @@ class Program:
             for x in nodes
         )
 
-    def _intern(self, op: str, args: tuple[Any, ...], gappy: bool = False) -> int:
+    def _intern(self, op: str, args: tuple[Any, ...], may_be_missing: bool = False) -> int:
         key = (op, args[0].hex()) if op == "constant" else (op, *args)
         node = self._known.get(key)
         if node is None:
-            node = self._known[key] = self._add(op, args, gappy)
+            node = self._known[key] = self._add(op, args, may_be_missing)
         return node
 
     def constant(self, value: float) -> int:
         return self._intern("constant", (float(value),), value != value)
 
-    def cell(self, start: float = 0.0, gappy: bool = False) -> int:
-        return self._add("cell", (float(start),), gappy)
+    def cell(self, start: float = 0.0, may_be_missing: bool = False) -> int:
+        return self._add("cell", (float(start),), may_be_missing)
 
     def constants(self, values: Any) -> Nodes:
         flat = np.ravel(values).astype(float)
@@ -339,7 +349,7 @@ class Program:
             value = self.outer.value(node)
             value = self.is_structural(node) if value is None and self.is_structural else value
             if value is None:
-                self.hoisted[own := self.cell(0.0, bool(self.outer.gappy[node]))] = node
+                self.hoisted[own := self.cell(0.0, bool(self.outer.may_be_missing[node]))] = node
             self._cells_for[node] = own if value is None else self.constant(value)
         return self._cells_for[node]
 
@@ -358,20 +368,20 @@ class Program:
         hoisted = [x in self.hoisted for x in np.ravel(nodes).tolist()]
         return (kinds == Kind.CONSTANT) | np.reshape(hoisted, np.shape(nodes))
 
-    def cells(self, start: Any, gappy: Any = False) -> Any:
+    def cells(self, start: Any, may_be_missing: Any = False) -> Any:
         values = np.ravel(start).astype(float)
         alike = len(values) > 1 and not values.view(np.int64).any()
         args: Any = [(0.0,)] * len(values) if alike else list(zip(values.tolist()))
-        return self._add_many("cell", Kind.CELL, args, gappy).reshape(np.shape(start))
+        return self._add_many("cell", Kind.CELL, args, may_be_missing).reshape(np.shape(start))
 
-    def slot(self, number: int, gappy: bool) -> int:
-        return self._intern("slot", (number, bool(gappy)), gappy)
+    def slot(self, number: int, may_be_missing: bool) -> int:
+        return self._intern("slot", (number, bool(may_be_missing)), may_be_missing)
 
     def cycle(self, count: int, length: int) -> int:
         return self._intern("cycle", (count, length))
 
-    def input(self, column: int, gappy: bool = True) -> int:
-        return self._intern("input", (column,), gappy)
+    def input(self, column: int, may_be_missing: bool = True) -> int:
+        return self._intern("input", (column,), may_be_missing)
 
     def count(self, period: int, offset: int) -> int:
         return self._intern("count", (period, offset))
@@ -410,7 +420,7 @@ class Program:
             node = self.cell_for(self.outer.apply(op, *map(self.outside, args)))
         else:
             self.spend(loose is None)
-            node = self._intern(op, args, self._may_be_missing(op, args))
+            node = self._intern(op, args, self._passes_on_missing(op, args))
         if loose is not None:
             self.folded[node] = loose
         return node
@@ -424,7 +434,9 @@ class Program:
         if op == "multiply":
             # Zero times a missing sample stays missing, as it does in NumPy.
             return (
-                self.zero if 0 in (a, b) and not (self.gappy[first] or self.gappy[last]) else None
+                self.zero
+                if 0 in (a, b) and not (self.may_be_missing[first] or self.may_be_missing[last])
+                else None
             )
         return first if b == 0 else last if a == 0 and op == "add" else None
 
@@ -463,14 +475,14 @@ class Program:
                     return other
         return None
 
-    def _may_be_missing(self, op: str, args: tuple[int, ...]) -> bool:
+    def _passes_on_missing(self, op: str, args: tuple[int, ...]) -> bool:
         if op in LOGICAL:
             return False
         if op == "select":
             test, yes, no = args
             guarded = self.ops[test] == "equal" and self.args[test] == (yes, yes)
-            return bool(self.gappy[no] or (self.gappy[yes] and not guarded))
-        return any(map(self.gappy.__getitem__, args))
+            return bool(self.may_be_missing[no] or (self.may_be_missing[yes] and not guarded))
+        return any(map(self.may_be_missing.__getitem__, args))
 
     def operands(self, node: int) -> tuple[int, ...]:
         if self._kinds[node] == Kind.KERNEL:
@@ -550,7 +562,9 @@ class Program:
             return math.isfinite(self.args[node][0])
         if node in self.hoisted:
             return False
-        return op in LOGICAL or (op in ("cell", "count", "cycle", "draw") and not self.gappy[node])
+        return op in LOGICAL or (
+            op in ("cell", "count", "cycle", "draw") and not self.may_be_missing[node]
+        )
 
 
 _LINEAR = frozenset({"add", "subtract", "multiply", "negative"})

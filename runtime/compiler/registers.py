@@ -8,8 +8,8 @@ from __future__ import annotations
 import numpy as np
 
 from .bulk import Bulk
-from .emitting import Index, Space
-from .kernels import Loop, Map, Pack
+from .kernel_loops import Index, Space
+from .kernels import LoopKernel, Map, Pack
 from .program import LOGICAL, Kind
 
 #: A shorter loop gains little, and a longer row is better copied by a loop of its own.
@@ -20,15 +20,17 @@ _LANES, _LANES_IN_A_SEARCH = 8, 16
 
 
 class Registers(Bulk):
-    def go_round(self, target: Space, local: Space, kernel: Loop) -> None:
+    """Emits loop kernels whose values stay in registers."""
+
+    def trace_loop(self, target: Space, local: Space, kernel: LoopKernel) -> None:
         if not self._is_plain(kernel):
-            super().go_round(target, local, kernel)
+            super().trace_loop(target, local, kernel)
         elif kernel.moved.any():
             self._in_turn(target, local, kernel)
         else:
             self._abreast(target, kernel)
 
-    def _is_plain(self, kernel: Loop) -> bool:
+    def _is_plain(self, kernel: LoopKernel) -> bool:
         """Whether each round only takes rows of what was made before, and does arithmetic."""
         program, own = self.program, {*kernel.inner, kernel.local}
 
@@ -44,7 +46,7 @@ class Registers(Bulk):
         long = kernel.going is None and kernel.count >= _FEWEST_ROUNDS
         return short and long and all(map(is_plain, kernel.inner))
 
-    def _in_turn(self, target: Space, local: Space, kernel: Loop) -> None:
+    def _in_turn(self, target: Space, local: Space, kernel: LoopKernel) -> None:
         places = (1 + np.flatnonzero(kernel.moved)).tolist()
         first, before = [self.read(local, Index(place)) for place in places], self.label
         with self.counting(kernel.count) as variable:
@@ -60,7 +62,7 @@ class Registers(Bulk):
         for place, value in zip(places, after, strict=True):
             self.write(local, Index(place), value)
 
-    def _abreast(self, target: Space, kernel: Loop) -> None:
+    def _abreast(self, target: Space, kernel: LoopKernel) -> None:
         program, width = self.program, self.width
         given = [x for x in kernel.needs if program.kinds(x) in (Kind.SCALAR, Kind.CELL)]
         outside = {node: self.known[node] for node in given}
@@ -76,7 +78,7 @@ class Registers(Bulk):
         self.known.update(outside.items())
         self.width = width
 
-    def _round(self, target: Space, loop: Loop, variable: str, count: str) -> None:
+    def _round(self, target: Space, loop: LoopKernel, variable: str, count: str) -> None:
         program, self.known[loop.local + 1] = self.program, count
         for node in (x for x in loop.inner if program.kinds(x) == Kind.KERNEL):
             kernel = program.args[node][0]
@@ -88,7 +90,7 @@ class Registers(Bulk):
         for place, node in enumerate(loop.row.tolist(), 1 + len(loop.first)):
             self._put(target, Index(place, ((len(loop.row), variable),)), self.number(node))
 
-    def _taken(self, kernel: Map, loop: Loop, variable: str) -> list[str]:
+    def _taken(self, kernel: Map, loop: LoopKernel, variable: str) -> list[str]:
         """The elements of each lane's row."""
         view = kernel.slots[kernel.body]
         assert view.shift is not None, "or the row would be the same in every round"

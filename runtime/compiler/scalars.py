@@ -23,6 +23,8 @@ PYTHONS = (bool, int, float)
 
 
 class Scalar(Symbolic):
+    """A symbolic number, with the condition under which it has each type."""
+
     def __init__(self, value: Symbolic, types: Types) -> None:
         super().__init__(value.program, value.nodes, value.logical, value.integer)
         self.types = types

@@ -37,6 +37,8 @@ _SPARSE = ("linalg.", "scipy.", "expm", "einsum", "convolve", "correlate", "inte
 
 
 class Symbolic(NDArrayOperatorsMixin):
+    """A NumPy-like array of nodes, whose operations add to the program."""
+
     #: The class of the array that the Python engine has in its place.
     stands_for: type[Any] = np.ndarray
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from . import arrays, series
+from . import arrays, noise_series
 from .program import CALLS, LOGICAL, Untraceable
 from .symbolic import UFUNCS, Symbolic, elementwise, sparse
 
@@ -87,9 +87,9 @@ UFUNCS.update(
     add=_arithmetic("add", "logical_or"),
     multiply=_arithmetic("multiply", "logical_and"),
     matmul=_matmul,
-    log=series.log,
-    sin=partial(series.sine_or_cosine, "sin"),
-    cos=partial(series.sine_or_cosine, "cos"),
+    log=noise_series.log,
+    sin=partial(noise_series.sine_or_cosine, "sin"),
+    cos=partial(noise_series.sine_or_cosine, "cos"),
     greater=lambda a, b: b < a,
     greater_equal=lambda a, b: b <= a,
     not_equal=lambda a, b: np.logical_not(a == b),

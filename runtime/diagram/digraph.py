@@ -1,4 +1,7 @@
-"""Ordering a directed graph. Importing networkx for this would take longer than a whole load."""
+"""Topological order and strongly connected components.
+
+Importing networkx takes longer than importing NumPy, and every command would wait for it.
+"""
 
 from __future__ import annotations
 

@@ -17,7 +17,7 @@ from .jumps import bind
 Wiring = dict[str, dict[str, None]]
 
 
-class Loop(NamedTuple):
+class AlgebraicLoop(NamedTuple):
     """An algebraic loop. Given the torn signals, the rest can be worked out in their order."""
 
     torn: list[Port]
@@ -35,7 +35,7 @@ class Stage:
     #: Their outputs, each after all that it reads, but for the torn ones of an algebraic loop.
     ports: list[Port]
     is_loop: bool
-    loops: list[Loop] = field(default_factory=list)
+    loops: list[AlgebraicLoop] = field(default_factory=list)
 
 
 def bind_calls(graph: Graph, kind: type[Call] = Call) -> dict[str, dict[str, Call]]:
@@ -52,7 +52,7 @@ def wiring_graph(graph: Graph) -> Wiring:
     return readers
 
 
-def arranged(readers: Mapping[Port, Collection[Port]]) -> list[Port | Loop]:
+def arranged(readers: Mapping[Port, Collection[Port]]) -> list[Port | AlgebraicLoop]:
     """Each port, or loop of them, after all that it reads."""
     if len(ordered := in_order(readers)) == len(readers):
         return list(ordered)
@@ -60,7 +60,7 @@ def arranged(readers: Mapping[Port, Collection[Port]]) -> list[Port | Loop]:
     return [_torn(x, readers) if len(x) > 1 or x[0] in readers[x[0]] else x[0] for x in groups]
 
 
-def _torn(ports: list[Port], readers: Mapping[Port, Collection[Port]]) -> Loop:
+def _torn(ports: list[Port], readers: Mapping[Port, Collection[Port]]) -> AlgebraicLoop:
     """Few signals are torn, by taking each time the one on which most wires meet."""
     left, torn = {x: [y for y in readers[x] if y in ports] for x in ports}, []
     while len(rest := in_order(left)) < len(left):
@@ -68,7 +68,7 @@ def _torn(ports: list[Port], readers: Mapping[Port, Collection[Port]]) -> Loop:
         fed = Counter(y for x in circling for y in left[x])
         torn.append(chosen := max(circling, key=lambda x: fed[x] * len(left[x])))
         left = {x: [y for y in heads if y != chosen] for x, heads in left.items() if x != chosen}
-    return Loop(torn, rest)
+    return AlgebraicLoop(torn, rest)
 
 
 def loop_through(graph: Graph, path: str) -> list[str]:
@@ -97,7 +97,7 @@ def stages(graph: Graph, calls: dict[str, dict[str, Call]]) -> list[Stage]:
                 ports.setdefault(gate.active.source, {})[port] = None
                 ports.setdefault(gate.runs.source, {})[port] = None
     steps = arranged(ports)
-    for loop in (step for step in steps if isinstance(step, Loop)):
+    for loop in (step for step in steps if isinstance(step, AlgebraicLoop)):
         _check_loop(graph, calls, loop, ports)
 
     blocks = wiring_graph(graph)
@@ -111,7 +111,7 @@ def stages(graph: Graph, calls: dict[str, dict[str, Call]]) -> list[Stage]:
         stage.is_loop = bool(stage.instances) or path in blocks[path]
         stage.instances.append(instance)
     for step in steps:
-        if isinstance(step, Loop):
+        if isinstance(step, AlgebraicLoop):
             stage = found[group[step.torn[0].path]]
             stage.ports += step.torn + step.rest
             stage.loops.append(step)
@@ -121,7 +121,10 @@ def stages(graph: Graph, calls: dict[str, dict[str, Call]]) -> list[Stage]:
 
 
 def _check_loop(
-    graph: Graph, calls: dict[str, dict[str, Call]], loop: Loop, readers: Mapping[Port, Any]
+    graph: Graph,
+    calls: dict[str, dict[str, Call]],
+    loop: AlgebraicLoop,
+    readers: Mapping[Port, Any],
 ) -> None:
     """Only a solver solves a loop, and only one whose blocks all answer at once."""
     ports = loop.torn + loop.rest

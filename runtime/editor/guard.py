@@ -1,4 +1,4 @@
-"""Keeping out all but the one who was shown the address."""
+"""Token, Host and Origin checks for the editor's server."""
 
 from __future__ import annotations
 

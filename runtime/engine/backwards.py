@@ -1,4 +1,4 @@
-"""A block that runs from its last tick to its first, inside a schedule that runs forwards.
+"""Runs a backward block, such as a smoother's second half, within a forward schedule.
 
 It waits for each stretch of ticks, goes back through them at once, and hands them out one by one.
 Its live state has a leaf for each wired input, in the declared order: the flat samples of the last
@@ -67,11 +67,11 @@ def add_stretches(
     schedule.updates.append(Task(path, instance, push, reads, None, early, early, Missing.IF_READ))
     for name, method in instance.declared.outputs.items():
         port, frame = Port(path, name), Port(path, f"#{name}")
-        shape, gappy = model.shapes.value(port).shape, missing is not Missing.NEVER
+        shape, may_be_missing = model.shapes.value(port).shape, missing is not Missing.NEVER
         schedule.signals[frame] = Signal(
-            (size, int(np.prod(shape))), late.offset, size * every, gappy
+            (size, int(np.prod(shape))), late.offset, size * every, may_be_missing
         )
-        schedule.signals[port] = Signal(shape, late.offset, every, gappy)
+        schedule.signals[port] = Signal(shape, late.offset, every, may_be_missing)
         back = _Back(calls[method], calls["update"], model.shapes.states[path], shapes, every)
         given, slow = reads | {END: Wire(Port("", END))}, late._replace(period=size * every)
         pick = _Pick(calls[method], shape)

@@ -1,4 +1,4 @@
-"""A signal made from the outputs of a run, such as `kf[1] - truth[1]`."""
+"""Evaluates an expression of a run's outputs, such as `kf[1] - truth[1]`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A diagram's text with the user's choices, and the models and runners that are built from it."""
+"""A diagram's text with the user's overrides: builds its models, and starts its runs."""
 
 from __future__ import annotations
 
@@ -20,15 +20,17 @@ from ..diagram.graph import Port
 from ..diagram.model import NOMINAL_STEPS, Choices, Model
 from ..diagram.source import Node, from_python
 from . import passes
-from .recent import Request
+from .dispatch import Plan, Values, plans
+from .model_cache import Request
 from .runner import Options, Runner
 from .runs import Runs
-from .varying import Plan, Values, plans
 from .work import Runset
 
 
 @dataclass(eq=False)
 class Design:
+    """A diagram's YAML tree and the user's overrides, with a cache of what is built from them."""
+
     root: Node
     path: Path | None = None
     choices: Choices = field(default_factory=Choices)

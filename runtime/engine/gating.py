@@ -1,4 +1,4 @@
-"""The methods of a block inside an enabled or triggered subsystem."""
+"""Conditional execution: wraps the methods of blocks in enabled or triggered subsystems."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""A diagram that is fed one sample at a time."""
+"""Step-by-step execution of a diagram, with saving, restoring and tunable parameters."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ from ..diagram.revising import Structural, check_name, open_value
 from ..diagram.source import from_python
 from .crosscheck import FEWEST_TICKS
 from .design import Design
+from .dispatch import open_runner
 from .native import Checkpoint, NativeMachine, NeedlessStop
-from .opening import Derived, OpenModel
+from .open_parameters import Derived, OpenModel
 from .runner import Machine, Options, Runner
-from .varying import open_runner
 from .work import Work, as_numbers
 
 #: Gives the runner for inputs like these samples, with these values of parameters as constants.

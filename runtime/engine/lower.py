@@ -16,7 +16,7 @@ import numpy as np
 from ..compiler import arrays
 from ..compiler.failures import CompilerBug
 from ..compiler.kernels import Nodes
-from ..compiler.memory import Memory
+from ..compiler.memory import MemoryLayout
 from ..compiler.program import (
     ALWAYS,
     FEW,
@@ -69,13 +69,15 @@ class CalledBack:
 
 @dataclass
 class Lowered:
+    """A traced schedule: its program, the statements of a tick and the memory layout."""
+
     program: Program = field(default_factory=Program)
     tick: Tick = field(default_factory=Tick)
     #: The tasks behind each call-back's number.
     callbacks: list[list[CalledBack]] = field(default_factory=list)
     signals: dict[Port, Nodes] = field(default_factory=dict)
     states: dict[str, list[Nodes]] = field(default_factory=dict)
-    memory: Memory = field(init=False)
+    memory: MemoryLayout = field(init=False)
     operations: int = 0
     #: The nodes, other than cells, that are left once dead work is dropped.
     live: set[int] = field(default_factory=set)
@@ -150,10 +152,10 @@ class _Lowering:
             nodes = [self.program.input(column) for column in range(columns.start, columns.stop)]
             self.signals[Port("", name)] = np.reshape(nodes, schedule.signals[Port("", name)].shape)
         for task in schedule.updates:
-            gappy = task.missing is not Missing.NEVER
+            may_be_missing = task.missing is not Missing.NEVER
             for path in (task.path, *task.shares):
                 starts = schedule.states[path].start
-                self.states[path] = [self._state_cells(start, gappy) for start in starts]
+                self.states[path] = [self._state_cells(start, may_be_missing) for start in starts]
         for task in schedule.outputs:
             self._output(task)
         for one in schedule.recorded.values():
@@ -164,10 +166,13 @@ class _Lowering:
             result.callbacks.append(called)
         self._finish()
 
-    def _state_cells(self, start: Any, gappy: bool) -> Any:
+    def _state_cells(self, start: Any, may_be_missing: bool) -> Any:
         if not isinstance(start, Symbolic):
-            return self.program.cells(start, gappy)
-        program, cells = self.program, self.program.cells(self.program.values(start.nodes), gappy)
+            return self.program.cells(start, may_be_missing)
+        program, cells = (
+            self.program,
+            self.program.cells(self.program.values(start.nodes), may_be_missing),
+        )
         pairs = zip(flat([cells]), flat([start.nodes]), strict=True)
         self.result.started |= {k: program.hoisted[x] for k, x in pairs if x in program.hoisted}
         return cells
@@ -181,7 +186,7 @@ class _Lowering:
         try:
             (nodes,) = self._trace(task)
         except Untraceable as reason:
-            nodes = self.program.cells(np.zeros(signal.shape), signal.gappy)
+            nodes = self.program.cells(np.zeros(signal.shape), signal.may_be_missing)
             back = self._call_back(task, reason, [nodes])
             self.body.append(CallBack([task.clock], len(self.result.callbacks)))
             self.result.callbacks.append([back])
@@ -321,7 +326,9 @@ class _Lowering:
         tick.body = [item for item in tick.body if not isinstance(item, Store) or item.cells]
         tick.commits = [commit for commit in tick.commits if commit.cells]
         kinds = program.kinds(slice(len(live)))
-        result.memory = Memory(program, np.flatnonzero(live & (kinds == Kind.CELL)), tick.commits)
+        result.memory = MemoryLayout(
+            program, np.flatnonzero(live & (kinds == Kind.CELL)), tick.commits
+        )
         result.live, result.stores = (
             set(np.flatnonzero(live & (kinds != Kind.CELL)).tolist()),
             stores,
@@ -359,9 +366,9 @@ class _Lowering:
         suspects: list[int] = []
         for made in traced.made:
             made = made if wanted[made].all() else made[wanted[made]]
-            gappy, new = program.gaps(made), ~among(made, read)
-            loose = gappy & (missing is not Missing.NEVER)
-            strict = ~loose & (new | gappy | (program.kinds(made) == Kind.SCALAR))
+            may_be_missing, new = program.gaps(made), ~among(made, read)
+            loose = may_be_missing & (missing is not Missing.NEVER)
+            strict = ~loose & (new | may_be_missing | (program.kinds(made) == Kind.SCALAR))
             check.finite += self._summed(made, strict, traced.eager)
             if (loose := loose & new).any():
                 suspects += self._summed(made, loose, traced.eager)

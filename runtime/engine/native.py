@@ -28,7 +28,9 @@ from .work import Stopped, StoppedAt, Work
 _EXPLAINED = 16
 
 
-class Loop(NamedTuple):
+class CompiledLoop(NamedTuple):
+    """Machine code, with its constants and the size of its scratch memory."""
+
     code: jit.Compiled
     constants: Array
     scratch: int
@@ -66,7 +68,7 @@ class Native:
         if schedule.derive:
             schedule.derive.places((lowered.derived | lowered.started).values())
 
-    def compiled(self, variant: Variant, ticks: int) -> Loop:
+    def compiled(self, variant: Variant, ticks: int) -> CompiledLoop:
         """The code to use for this many passes round the loop."""
         if variant not in self._code:
             lowered, wide = self.lowered, variant._replace(width=jit.vector_lanes())
@@ -74,7 +76,7 @@ class Native:
             words = Frame.TABLES + (1 + len(lowered.tick.inputs)) * variant.lanes
             self._code[variant] = jit.code_for(emitted.text, variant.lanes, words), emitted
         code, emitted = self._code[variant]
-        return Loop(code.for_ticks(ticks), emitted.constants, emitted.scratch)
+        return CompiledLoop(code.for_ticks(ticks), emitted.constants, emitted.scratch)
 
     @cached_property
     def held(self) -> dict[str, Any]:
@@ -92,7 +94,7 @@ class Native:
 class NativeMachine:
     """A share of the work, as groups of runs that each fill the lanes."""
 
-    def __init__(self, native: Native, loop: Loop, lanes: int, work: Work):
+    def __init__(self, native: Native, loop: CompiledLoop, lanes: int, work: Work):
         self.native, self.work, self.lanes = native, work, lanes
         #: If not, it raises `NeedlessStop` rather than end a run that Python would go on with.
         self.trusted = not native.followed

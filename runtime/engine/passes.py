@@ -160,7 +160,7 @@ def _reversed(model: Model, instance: Instance, whole: Schedule) -> Schedule:
     path, schedule = instance.path, Schedule(model.graph.dt, reversed=True, derive=whole.derive)
     shapes = {port: model.shapes.of(wire) or () for port, wire in instance.wires.items()}
     for name, shape in (shapes | {_FRESH: ()}).items():
-        schedule.add_input(name, Signal(shape, gappy=name != _FRESH))
+        schedule.add_input(name, Signal(shape, may_be_missing=name != _FRESH))
     state = schedule.states[path] = model.shapes.states[path]
     missing = next(x.missing for x in whole.outputs if x.path == path)
 
@@ -173,7 +173,9 @@ def _reversed(model: Model, instance: Instance, whole: Schedule) -> Schedule:
         if any(x.writes == Port(path, name) for x in whole.outputs):
             port, start = Port(path, name), schedule.output_width
             value = model.shapes.value(port)
-            schedule.signals[port] = Signal(value.shape, gappy=missing is not Missing.NEVER)
+            schedule.signals[port] = Signal(
+                value.shape, may_be_missing=missing is not Missing.NEVER
+            )
             schedule.outputs.append(task(method, port, missing))
             columns = slice(start, start + value.size)
             schedule.recorded[name] = Recorded(Wire(port), value.shape, 0, columns)

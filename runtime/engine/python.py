@@ -87,6 +87,8 @@ def _stopped(schedule: Schedule, task: Task, tick: int, cause: str) -> Stopped:
 
 
 class PythonRun:
+    """The states and signals of one run on the Python engine."""
+
     nudge = 0.0
 
     def __init__(self, schedule: Schedule, seed: int, run: int, steps: int) -> None:

@@ -22,13 +22,13 @@ from ..core.params import Array
 from ..diagram.calls import Leaves
 from ..diagram.model import Model
 from .crosscheck import checked
-from .native import Checkpoint, Loop, Native, NativeMachine, NeedlessStop
+from .native import Checkpoint, CompiledLoop, Native, NativeMachine, NeedlessStop
 from .python import PythonMachine
 from .runs import Runs
 from .schedule import Schedule, Task
 from .scheduler import make_schedule
 from .scores import Scorer
-from .solved import check_step, counts
+from .solver_checks import check_step, counts
 from .work import Runset, Work
 
 ENGINES = ("native", "python")
@@ -77,7 +77,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "estiflow")
 
 
-def _compiled(native: Native, work: Work, options: Options) -> tuple[int, Loop]:
+def _compiled(native: Native, work: Work, options: Options) -> tuple[int, CompiledLoop]:
     """The lanes and the code that suit the work."""
     short = native.lowered.operations <= _SHORT_LOOP and len(work.runs) >= _MANY_RUNS
     lanes = options.lanes or (jit.vector_lanes(short) if len(work.runs) > 1 else 1)

@@ -1,4 +1,4 @@
-"""What came of some runs."""
+"""The outputs, metrics and failures of a set of runs, and how such sets are joined."""
 
 from __future__ import annotations
 

@@ -56,11 +56,13 @@ class Task:
 
 @dataclass
 class Signal:
+    """The shape and the timing of a port's values."""
+
     shape: Shape
     latency: int = 0
     #: The ticks between new samples, for each element; 0 where it never changes.
     periods: Any = 1
-    gappy: bool = False
+    may_be_missing: bool = False
 
     @property
     def period(self) -> int:
@@ -69,6 +71,8 @@ class Signal:
 
 @dataclass
 class Recorded:
+    """An output, and its columns in the record."""
+
     wire: Wire
     shape: Shape
     latency: int
@@ -77,6 +81,8 @@ class Recorded:
 
 @dataclass
 class Schedule:
+    """The tasks of a tick in order, with their signals and states."""
+
     dt: float
     signals: dict[Port, Signal] = field(default_factory=dict)
     #: The columns of each input in a row of input data.

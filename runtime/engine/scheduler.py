@@ -1,4 +1,4 @@
-"""When each method runs: rates, latencies, and the delays that line paths up again."""
+"""The multirate scheduler: gives each method a period and a latency, and aligns paths."""
 
 from __future__ import annotations
 
@@ -23,11 +23,11 @@ from ..diagram.graph import Instance, Port, Wire
 from ..diagram.model import Model
 from ..diagram.order import Stage, loop_through, wiring_graph
 from ..diagram.shapes import State
-from . import backwards, weaving
+from . import backwards, solver_tasks
 from .continuous.network import Method
+from .deferred_tasks import bring_forward, postponed
 from .gating import Gated, Unchanged
-from .opening import OpenModel
-from .postponing import bring_forward, postponed
+from .open_parameters import OpenModel
 from .schedule import Missing, Recorded, Schedule, Signal, Task
 from .traits import Traits
 
@@ -87,14 +87,14 @@ class _Scheduler:
         graph = model.graph
         for name in graph.inputs:
             shape = model.shapes.value(Port("", name)).shape
-            schedule.add_input(name, Signal(shape, gappy=name != TIME))
+            schedule.add_input(name, Signal(shape, may_be_missing=name != TIME))
 
         self.traits = {path: Traits(model, one) for path, one in graph.instances.items()}
         self.origins: dict[str, int] = {}
         for stage in model.stages:
             self._add(stage)
         if graph.solver:
-            weaving.add_solvers(schedule, model, self.origins, self._method, tangent)
+            solver_tasks.add_solvers(schedule, model, self.origins, self._method, tangent)
         for name, link in graph.outputs.items():
             shape, start = self._shape(link.wire), schedule.output_width
             latency = self.signals[link.wire.source].latency
@@ -153,7 +153,7 @@ class _Scheduler:
                 raise DiagramError([instance.problem(message)])
         # Round a loop, a store may be read before what it stores is known, so it assumes gaps.
         gaps = stage.is_loop and (
-            any(signal.gappy for signal in arriving)
+            any(signal.may_be_missing for signal in arriving)
             or any(
                 self.traits[x].makes_missing or self.traits[x].block.measurements for x in inside
             )
@@ -168,7 +168,7 @@ class _Scheduler:
             if port not in loops:
                 self._add_output(self.model.graph.instances[port.path], port, origin, gaps)
             elif port == loops[port].torn[0]:
-                weaving.add_loop(self.schedule, self.model, loops[port], origin, self._method)
+                solver_tasks.add_loop(self.schedule, self.model, loops[port], origin, self._method)
         prompt = outputs[first:]
         for port in (port for port in stage.ports if port in late):
             self._add_output(self.model.graph.instances[port.path], port, origin + 1, gaps)
@@ -200,8 +200,11 @@ class _Scheduler:
             backwards.add_stretches(schedule, self.model, instance, reads, origin, missing)
             return
         for port in (Port(instance.path, name) for name in instance.declared.outputs):
-            shape, gappy = self.model.shapes.value(port).shape, missing is not Missing.NEVER
-            self.signals[port] = signal = Signal(shape, 0, instance.every, gappy)
+            shape, may_be_missing = (
+                self.model.shapes.value(port).shape,
+                missing is not Missing.NEVER,
+            )
+            self.signals[port] = signal = Signal(shape, 0, instance.every, may_be_missing)
             if instance.path in self.given:
                 self.signals[source := Port("", given_name(port))] = signal
                 reads, clock = {"u": Wire(source)}, Clock(instance.every)
@@ -215,7 +218,7 @@ class _Scheduler:
             return Missing.ALWAYS
         known = [self.signals.get(wire.source) for wire in instance.wires.values()]
         gaps &= instance.declared.stateful
-        gaps |= any(signal.gappy for signal in known if signal) or bool(block.measurements)
+        gaps |= any(signal.may_be_missing for signal in known if signal) or bool(block.measurements)
         return Missing.IF_READ if gaps and instance.path in self.passing else Missing.NEVER
 
     def _add_output(self, instance: Instance, port: Port, origin: int, gaps: bool) -> None:
@@ -268,10 +271,10 @@ class _Scheduler:
                 if not self.schedule.backward:
                     self.schedule.check_room()
             port = Port(f"#align{len(self.adapters)}", "y")
-            self.signals[port] = Signal(shape, origin, self._periods(wire), signal.gappy)
+            self.signals[port] = Signal(shape, origin, self._periods(wire), signal.may_be_missing)
             start = np.broadcast_to(0.0, (length, *shape))
             self.schedule.states[port.path] = State(StateForm(start), [start])
-            missing = Missing.IF_READ if signal.gappy else Missing.NEVER
+            missing = Missing.IF_READ if signal.may_be_missing else Missing.NEVER
             output, update = (Call(_Align(), name, {"u": wire}) for name in ("output", "update"))
             early, late = Clock(period, signal.latency), Clock(period, origin)
             self.schedule.outputs.append(
@@ -290,7 +293,9 @@ class _Scheduler:
         key = ("arrivals", wire.source, repr(wire.picks), origin, instance.every)
         if key not in self.adapters:
             port = Port(f"#arrivals{len(self.adapters)}", "y")
-            self.signals[port] = Signal(self._shape(wire), origin, instance.every, gappy=True)
+            self.signals[port] = Signal(
+                self._shape(wire), origin, instance.every, may_be_missing=True
+            )
             call = Call(_Arrivals(periods=periods, stride=instance.every), "output", {"u": wire})
             clock = Clock(instance.every, origin)
             self.schedule.outputs.append(

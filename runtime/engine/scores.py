@@ -21,6 +21,8 @@ from .work import Work
 
 
 class Scorer:
+    """Evaluates one metric's `result`, vectorised over the runs where it can be traced."""
+
     def __init__(self, schedule: Schedule, name: str) -> None:
         self._schedule, self._name, self._task = schedule, name, schedule.metrics[name]
         self._state = schedule.states[self._task.path]

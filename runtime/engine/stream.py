@@ -23,6 +23,8 @@ def shapes_of(schedule: Schedule) -> dict[str, Shape]:
 
 
 class Stream:
+    """Feeds rows to a live run, and aligns its outputs by their latencies."""
+
     def __init__(self, live: Live, schedule: Schedule, hold: bool) -> None:
         """With `hold`, a missing sample always repeats the one before."""
         self._live, self._schedule = live, schedule

@@ -31,6 +31,8 @@ from .schedule import Schedule, Task
 
 @dataclass
 class Traced:
+    """The nodes that one task reads and makes."""
+
     task: Task
     reads: Mapping[str, Nodes]
     #: The cells of its state, if it reads that.

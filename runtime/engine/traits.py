@@ -1,4 +1,4 @@
-"""The attributes of a block that need not be set, because tracing its methods shows them."""
+"""Infers a block's attributes, such as whether it makes missing samples, by tracing it."""
 
 from __future__ import annotations
 
@@ -114,6 +114,6 @@ def _can_be_nan(program: Program, nodes: list[int]) -> bool:
             truths[node] = decides if decides in known else None if None in known else not decides
         if op == "select" and known[0] is not None:
             operands = (operands[1 if known[0] else 2],)
-        if program.gappy[node] and (op == "constant" or not missing.isdisjoint(operands)):
+        if program.may_be_missing[node] and (op == "constant" or not missing.isdisjoint(operands)):
             missing.add(node)
     return not missing.isdisjoint(nodes)

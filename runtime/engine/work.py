@@ -1,4 +1,4 @@
-"""A share of a job: some runs, the tables that they read and fill, and those that failed."""
+"""A unit of work for one thread: some runs, their input and output tables, and failures."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import DataError, DiagramError, RunError, count
 from ..core.events import TIME
 from ..core.params import Array
-from .opening import Derived
+from .open_parameters import Derived
 from .schedule import Schedule
 
 _NOTICED_SECONDS = 0.002
@@ -41,6 +41,8 @@ class Runset(NamedTuple):
 
 @dataclass
 class Work:
+    """Some runs to make, with their tables and their failures."""
+
     runs: range
     steps: int
     seed: int

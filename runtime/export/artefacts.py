@@ -22,6 +22,8 @@ _Arrays = Mapping[str, Array]
 
 
 class Artefact(NamedTuple):
+    """Exported code that has been built, and can be run."""
+
     name: str
     #: From the inputs and the steps, each output with no latency.
     run: Callable[[_Arrays, int], dict[str, Array]]

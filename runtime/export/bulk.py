@@ -1,4 +1,4 @@
-"""What kernels need of C: loops, tables, and scratch memory in the state."""
+"""C code generation for kernels: loops, tables, and scratch memory in the state."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiler.emitting import Found, Index, Space
+from ..compiler.kernel_loops import Found, Index, Space
 from ..compiler.kernels import Map, Nodes, Product
 from .expressions import COUNTERS, SCRATCH, Code, Expressions, literal
 from .state import Member

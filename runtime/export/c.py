@@ -16,8 +16,8 @@ from ..diagram.model import Model
 from ..engine.lower import Lowered, lower
 from ..engine.scheduler import make_schedule
 from ..engine.tracing import flat
+from .feedback_loops import needs_unrolling
 from .footprint import Footprint, bounds, stack_size, struct_size
-from .loops import needs_unrolling
 from .names import Names, comment, string
 from .setters import Setters, Tunable, arguments, left_open, setters
 from .start_time import ANY_START, Starts, from_start
@@ -42,6 +42,8 @@ class Field:
 
 @dataclass(frozen=True)
 class Source:
+    """The generated files, and the interface that they offer."""
+
     #: The stem of the files, and of every public identifier in them.
     name: str
     title: str

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.emitting import Emitter, Index
+from ..compiler.kernel_loops import Emitter, Index
 from ..compiler.program import CALLS, LEAVES, LOGICAL, Clock, Kind
 from ..core import noise
 from ..engine.lower import Lowered
@@ -29,6 +29,8 @@ _ATOM, _UNARY, _LONGEST = 7, 6, 64
 
 
 class Code(NamedTuple):
+    """A C expression, with its type and its precedence."""
+
     text: str
     #: float, double, or int for a truth.
     kind: str
@@ -50,6 +52,8 @@ def literal(value: float, kind: str) -> Code:
 
 
 class Expressions(Emitter):
+    """Emits C for scalar nodes."""
+
     def __init__(
         self, lowered: Lowered, state: StateStruct, real: str, seed: int, double: set[int]
     ) -> None:

@@ -1,4 +1,4 @@
-"""What exported C asks of a device."""
+"""The RAM, stack and operation counts of exported C."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
-from ..compiler.kernels import Loop
+from ..compiler.kernels import LoopKernel
 from ..compiler.program import Program
 from ..engine.lower import Lowered
 from ..engine.tracing import flat
@@ -19,6 +19,8 @@ _FRAME = 256
 
 
 class Footprint(NamedTuple):
+    """The memory and the work of one step."""
+
     #: The bytes of the state struct, which is all the memory that the code keeps.
     ram: int
     #: An estimate of the bytes of stack; the C compiler has the last word.
@@ -68,7 +70,7 @@ def bounds(lowered: Lowered) -> list[str]:
 
 def _limits(program: Program, nodes: Iterable[int]) -> list[int]:
     """Down the dearest nest of loops, the most rounds of each that may end early."""
-    loops: list[Loop] = [program.args[x][0] for x in nodes if program.ops[x] == "loop"]
+    loops: list[LoopKernel] = [program.args[x][0] for x in nodes if program.ops[x] == "loop"]
     loop = max(loops, key=lambda x: x.most - x.work, default=None)
     if loop is None or loop.most == loop.work:
         return []

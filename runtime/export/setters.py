@@ -14,7 +14,7 @@ from ..core.text import element_names
 from ..diagram.model import Model
 from ..diagram.revising import Structural, check_name
 from ..engine.lower import Lowered
-from ..engine.opening import OpenModel, opened
+from ..engine.open_parameters import OpenModel, opened
 from ..engine.schedule import Schedule
 from .expressions import literal
 from .names import Names, string
@@ -23,6 +23,8 @@ from .step import Step
 
 @dataclass(frozen=True)
 class Tunable:
+    """An open parameter, as C sees it."""
+
     name: str
     #: Its name in the C struct.
     member: str

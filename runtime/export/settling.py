@@ -1,4 +1,4 @@
-"""How long a diagram takes to forget a disturbance of its states."""
+"""Estimates a diagram's settling time, from the decay of a perturbation of its states."""
 
 from __future__ import annotations
 

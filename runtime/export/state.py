@@ -19,6 +19,8 @@ _HIDDEN = {TIME: ["times"], END: ["end"]}
 
 @dataclass(eq=False)
 class Member:
+    """A member of the state struct."""
+
     name: str
     #: None for a scalar.
     length: int | None
@@ -33,6 +35,8 @@ class Member:
 
 
 class StateStruct:
+    """The layout of the state struct."""
+
     def __init__(
         self, schedule: Schedule, lowered: Lowered, wide: set[int], carried: list[int]
     ) -> None:

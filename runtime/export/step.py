@@ -15,7 +15,7 @@ from ..engine.schedule import Schedule
 from . import drift
 from .bulk import Bulk
 from .expressions import SCRATCH, Code, literal
-from .loops import linear_loops
+from .feedback_loops import linear_loops
 from .names import comment, shortened
 from .start_time import START
 from .state import StateStruct
@@ -36,6 +36,8 @@ def _wrapped(terms: list[str], sign: str, indent: str) -> str:
 
 
 class Step(Bulk):
+    """Emits the statements of `init` and `step`."""
+
     def __init__(self, schedule: Schedule, lowered: Lowered, real: str, seed: int) -> None:
         sums = set(drift.running_sums(lowered)) if real == "float" else set()
         carried, double = list[int](), set[int]()

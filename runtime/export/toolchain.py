@@ -39,6 +39,8 @@ Executable = Callable[[Sequence[str], bytes], bytes]
 
 @dataclass(frozen=True)
 class Compiler:
+    """A C compiler's command line."""
+
     command: tuple[str, ...]
     #: The triple of the machine that it builds for, which need not be this one.
     target: str

@@ -23,9 +23,9 @@ from ..diagram.revising import Structural, numbers_of
 from ..diagram.source import Node
 from ..diagram.values import NUMBER
 from ..engine.design import Design
+from ..engine.dispatch import Values
 from ..engine.runner import Options
 from ..engine.runs import Runs
-from ..engine.varying import Values
 from .snapshot import python_files
 
 #: A batch of points starts with enough runs to fill the lanes, and grows to take about this long.

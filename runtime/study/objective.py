@@ -16,9 +16,9 @@ from ..core.params import Array
 from ..diagram import catalog, source
 from ..diagram.model import Model
 from ..engine.design import Design
+from ..engine.dispatch import Values
 from ..engine.runner import Options
 from ..engine.runs import in_order
-from ..engine.varying import Values
 from .summary import summarise
 
 _PLACE = Place("--metric")

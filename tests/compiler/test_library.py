@@ -33,7 +33,7 @@ def changed(function, a, *args, **options):
     return a
 
 
-def gappy(a):
+def may_be_missing(a):
     return np.where(a > 0.8, np.nan, a)
 
 
@@ -93,8 +93,12 @@ FAMILIES = {
         (B.std(ddof=1), np.var(np.stack([A, P]), axis=(0, 2), keepdims=True), np.max(v, initial=1)),
         (np.average(B, 1, np.exp(v[:3])), np.cov(B.T), np.cov(v, v**2, bias=True), np.corrcoef(A)),
         (np.cov(B, rowvar=False, aweights=np.exp(v[:4])), np.count_nonzero(B > 0, axis=0)),
-        [f(gappy(B)) for f in (np.nanmean, np.nanstd, np.nansum, np.nanmax, np.nanmedian)],
-        (np.nanargmin(gappy(B)), np.nanpercentile(gappy(B), 30), np.nancumsum(gappy(v))),
+        [f(may_be_missing(B)) for f in (np.nanmean, np.nanstd, np.nansum, np.nanmax, np.nanmedian)],
+        (
+            np.nanargmin(may_be_missing(B)),
+            np.nanpercentile(may_be_missing(B), 30),
+            np.nancumsum(may_be_missing(v)),
+        ),
         [la.norm(v, p) for p in (0, 1, 2, 3, np.inf, -np.inf)],
         [la.norm(B, p, keepdims=True) for p in (1, -1, np.inf, "fro")],
     ],

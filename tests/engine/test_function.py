@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 import estiflow
 from estiflow import Block, param
-from estiflow.engine import native, recent
+from estiflow.engine import model_cache, native
 from support import ENGINES, assert_close
 
 DECAY = """
@@ -91,7 +91,7 @@ def test_each_row_is_what_a_fresh_load_gives(write, traces, kind):
     f(1.01 * rows)
     assert len(traces) == count <= 3
     for row, y in zip(rows, found, strict=True):
-        recent.forget()
+        model_cache.forget()
         assert_close(y, estiflow.load(path, f.params(row)).run({"z": Z})["y"], 1e-12)
 
 

@@ -37,12 +37,12 @@ class CalledRoot(estiflow.Block):
         return np.sqrt(float(u))
 
 
-def test_lanes_threads_and_the_care_of_compiling_change_no_bit(monkeypatch):
+def test_lanes_threads_and_the_optimisation_level_change_no_bit(monkeypatch):
     diagram = estiflow.load("eha_wsvsf", steps=60)
     expected = diagram.run(runs=70, lanes=1, threads=1)
     for lanes, threads in [(None, None), (2, 3), (8, 2), (16, 1)]:
         assert_same(diagram.run(runs=70, lanes=lanes, threads=threads), expected, 0)
-    monkeypatch.setattr(jit, "_TICKS_FOR_CARE", 0)
+    monkeypatch.setattr(jit, "_HOT_TICKS", 0)
     assert_same(diagram.run(runs=70), expected, 0)
     few = diagram.run(runs=3, record=False)
     assert not few

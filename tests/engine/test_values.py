@@ -7,7 +7,7 @@ import pytest
 
 import estiflow
 from estiflow import Block, param
-from estiflow.engine import native, recent
+from estiflow.engine import model_cache, native
 from support import ENGINES, assert_same
 
 #: Values meet here in many ways: as equal constants, as shared work, as starts and as signals.
@@ -44,7 +44,7 @@ class FarAway(Block):
 def work(monkeypatch):
     """The whole builds and traces that are done."""
     done = []
-    for module, name in ((recent, "build"), (native, "lower")):
+    for module, name in ((model_cache, "build"), (native, "lower")):
         real = getattr(module, name)
         monkeypatch.setattr(
             module, name, lambda *a, real=real, name=name, **k: done.append(name) or real(*a, **k)
@@ -53,11 +53,11 @@ def work(monkeypatch):
 
 
 def afresh(path, params, inputs=None, **options):
-    kept = list(recent._RECENT)
-    recent.forget()
+    kept = list(model_cache._RECENT)
+    model_cache.forget()
     result = estiflow.load(path, params, **options).run(inputs)
-    recent.forget()
-    recent._RECENT.extend(kept)
+    model_cache.forget()
+    model_cache._RECENT.extend(kept)
     return result
 
 
@@ -144,7 +144,7 @@ def test_faults_and_doubts_come_and_go_with_the_values(load):
         diagram.with_params({"P1": 1}).check()
     with pytest.warns(match="rounding may spoil"):
         assert len(diagram.with_params({"P0": 1e15}).check().warnings) == 1
-    recent.forget()
+    model_cache.forget()
     with warnings.catch_warnings(action="ignore"):
         wide = load(text, params={"P0": 1e15})
     assert wide.with_params({"P0": 5}).check().warnings == []

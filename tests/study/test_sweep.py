@@ -12,7 +12,7 @@ from scipy import stats
 import estiflow
 from estiflow.compiler import jit
 from estiflow.core.errors import Place
-from estiflow.engine import recent
+from estiflow.engine import model_cache
 from estiflow.study.grid import read_values
 
 SCALED = """
@@ -162,7 +162,7 @@ def test_twenty_points_compile_no_more_than_two(write, sweep, monkeypatch):
     counts = []
     for size in (2, 20):
         jit.code_for.cache_clear()
-        recent.forget()
+        model_cache.forget()
         compiled.clear()
         grid = f"gamma=0.15:0.9:{size}"
         points = sweep("eha_wsvsf", "--grid", grid, "--case", "fault", "--runs", 4)

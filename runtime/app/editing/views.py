@@ -12,7 +12,7 @@ from ...diagram.editing.spans import spans
 from ...diagram.graph import Box
 from ...diagram.outline import Outline, Outliner
 from ...diagram.source import Node
-from ...views.scene.composing import Memory, compose
+from ...views.scene.composing import SceneCache, compose
 from ...views.scene.shapes import Scene
 from .checking import Checked
 from .designs import parsed
@@ -28,7 +28,7 @@ class View:
 
     trail: tuple[str, ...]
     path: Path
-    memory: Memory = field(default_factory=Memory)
+    memory: SceneCache = field(default_factory=SceneCache)
     outline: Outline = field(default_factory=lambda: Outline({}, [], {}))
     scene: Scene = field(default_factory=lambda: Scene({}, []))
     document: Document | None = None

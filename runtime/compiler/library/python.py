@@ -9,7 +9,6 @@ from typing import Any, cast
 import numpy as np
 
 from ..program import CALLS, Program, Untraceable
-from ..rounds import Span
 from ..scalars import (
     PYTHONS,
     as_int,
@@ -22,6 +21,7 @@ from ..scalars import (
     typed,
 )
 from ..symbolic import FUNCTIONS, UFUNCS, VIEWS, Rule, Symbolic, fail, lift, program_of, traces
+from ..while_loops import Span
 
 _MATH = {theirs: UFUNCS[ours] for ours, theirs in CALLS.items()} | {"fabs": np.abs}
 _MATH |= {x: UFUNCS[x] for x in "sqrt copysign isnan isinf isfinite degrees radians".split()}

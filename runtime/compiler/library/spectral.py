@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from ..eigenvector_signs import arbitrary
 from ..elimination import mirrored, stacked
 from ..loops import repeat, scan
 from ..program import Untraceable
-from ..signs import arbitrary
 from ..symbolic import Rule, lift, traces, whole
 from .linalg import from_scipy, householder, magnitude
 

@@ -1,4 +1,4 @@
-"""Which blocks a solver works on between ticks."""
+"""Selects the blocks that belong to the continuous system."""
 
 from __future__ import annotations
 

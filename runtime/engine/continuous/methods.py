@@ -16,6 +16,8 @@ Rates = Callable[[Any, Array], Array]
 
 
 class Step(NamedTuple):
+    """The result of one integration step, with its error estimate."""
+
     x: Array
     error: Array
     #: About |h λ| for the fastest mode, as a numerator and a denominator.

@@ -1,4 +1,4 @@
-"""Working out some of a diagram's signals at a moment that need not be a tick."""
+"""Evaluates the signals of the continuous system at any time between two ticks."""
 
 from __future__ import annotations
 
@@ -17,12 +17,14 @@ from ...core.errors import BlockError, Shape
 from ...core.params import Array
 from ...diagram.calls import Call, Leaves, as_signal, conform, explain
 from ...diagram.graph import Instance, Port, Wire
-from ...diagram.order import Loop, arranged
+from ...diagram.order import AlgebraicLoop, arranged
 from ...diagram.shapes import State
 from .newton import Newton
 
 
 class Method(NamedTuple):
+    """A block's method, with the wires that it reads."""
+
     instance: Instance
     call: Call
     reads: dict[str, Wire]
@@ -121,7 +123,7 @@ class Network:
         shapes: Mapping[Port, Shape],
         wanted: Iterable[Wire],
         frozen: bool = True,
-        loop: Loop | None = None,
+        loop: AlgebraicLoop | None = None,
     ) -> None:
         """Unless `frozen`, each block's jump comes before its outputs, as it does at a tick.
 
@@ -144,14 +146,14 @@ class Network:
         for source, port in edges:
             readers[source][port] = None
         self._steps = [loop] if loop else arranged({x: readers[x] for x in outputs if x in readers})
-        self.loops = [step for step in self._steps if isinstance(step, Loop)]
+        self.loops = [step for step in self._steps if isinstance(step, AlgebraicLoop)]
         self.given |= {port: None for loop in self.loops for port in loop.torn}
         self._solvers: dict[tuple[object, ...], Newton] = {}
 
     def fill(self, moment: Moment) -> Moment:
         moment = moment.like(moment.arrays())
         for step in self._steps:
-            if isinstance(step, Loop):
+            if isinstance(step, AlgebraicLoop):
                 self._pass(step, self.solve(step, moment), moment)
             else:
                 moment.signals[step] = self._output(step, moment)
@@ -160,18 +162,18 @@ class Network:
     def _output(self, port: Port, moment: Moment) -> Any:
         return shaped(call(self._outputs[port], moment, self._frozen)[0], self._shapes[port])
 
-    def solve(self, loop: Loop, moment: Moment) -> Array:
+    def solve(self, loop: AlgebraicLoop, moment: Moment) -> Array:
         """The torn signals, end to end; NaN where the loop has no solution."""
         key = loop.torn[0], *moment.signals
         if key not in self._solvers:
             self._solvers[key] = Newton(partial(self._residual, loop, _blank(moment)))
         return self._solvers[key](joined(moment.signals[x] for x in loop.torn), *moment.arrays())
 
-    def _residual(self, loop: Loop, form: Moment, z: Array, *arrays: Any) -> Array:
+    def _residual(self, loop: AlgebraicLoop, form: Moment, z: Array, *arrays: Any) -> Array:
         self._pass(loop, z, moment := form.like(arrays))
         return joined(self._output(port, moment) for port in loop.torn) - z
 
-    def _pass(self, loop: Loop, z: Array, moment: Moment) -> None:
+    def _pass(self, loop: AlgebraicLoop, z: Array, moment: Moment) -> None:
         moment.signals |= zip(
             loop.torn, parted(z, [self._shapes[x] for x in loop.torn]), strict=True
         )

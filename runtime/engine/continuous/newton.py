@@ -1,4 +1,4 @@
-"""Solving an algebraic loop."""
+"""Newton's method with step halving, for algebraic loops."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ...compiler.loops import repeat
 from ...compiler.program import Program, Untraceable
 from ...compiler.symbolic import Symbolic, lift
 from ...core.params import Array
-from .slopes import Slopes
+from .jacobians import Jacobians
 
 _MOST_ROUNDS = 200
 
@@ -21,7 +21,7 @@ class Newton:
     """Finds the z at which `residual(z, *others)` is 0; NaN where it finds none."""
 
     def __init__(self, residual: Callable[..., Array]) -> None:
-        self._residual, self._slopes = residual, Slopes(residual)
+        self._residual, self._slopes = residual, Jacobians(residual)
         self._linear: bool | None = None
 
     def __call__(self, guess: Array, *others: Any) -> Array:

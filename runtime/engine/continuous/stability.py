@@ -1,4 +1,4 @@
-"""Whether a fixed step makes a mode grow that in truth does not."""
+"""The linear stability test of RK4's fixed step."""
 
 from __future__ import annotations
 
@@ -6,9 +6,9 @@ import numpy as np
 
 from ...core.params import Array
 from ...diagram.solving import Solver
+from .jacobians import differences
 from .methods import growth
 from .network import Moment
-from .slopes import differences
 from .system import System
 
 #: Within this |h λ|, the method is stable for every mode that is.

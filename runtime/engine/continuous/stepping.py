@@ -32,10 +32,12 @@ _T = TypeVar("_T", bound=tuple[Any, ...])
 
 
 class Fault(enum.IntEnum):
+    """Why the solver gave up."""
+
     NONE, NOT_FINITE, TOO_SHORT, TOO_MANY, CHATTER = range(5)
 
 
-class Memory(NamedTuple):
+class StepperState(NamedTuple):
     """What the solver keeps from tick to tick."""
 
     step: Any
@@ -68,7 +70,7 @@ class _Round(NamedTuple):
     due: Any
     x: Array
     modes: Array
-    memory: Memory
+    memory: StepperState
     search: _Search
 
     def flat(self) -> tuple[Any, ...]:
@@ -77,8 +79,8 @@ class _Round(NamedTuple):
     @classmethod
     def of(cls, flat: tuple[Any, ...]) -> _Round:
         at, due, x, modes, *rest = flat
-        count = len(Memory._fields)
-        return cls(at, due, x, modes, Memory(*rest[:count]), _Search(*rest[count:]))
+        count = len(StepperState._fields)
+        return cls(at, due, x, modes, StepperState(*rest[:count]), _Search(*rest[count:]))
 
 
 def _choose(test: Any, yes: _T, no: _T) -> _T:
@@ -97,6 +99,8 @@ def _differ(a: Array, b: Array) -> Any:
 
 
 class Stepper:
+    """Integrates the system over one tick."""
+
     def __init__(self, system: System, solver: Solver, held: Moment, watches: bool) -> None:
         """If it `watches`, a fixed step that seems unstable leaves the stiffness above 0."""
         self.system, self.solver, self.held, self.dt = system, solver, held, system.dt
@@ -104,7 +108,7 @@ class Stepper:
         self._interrupted = bool(system.watchers or system.has_edges)
         self._longest = np.inf if solver.method == "rk4" else system.period / _IN_A_PERIOD
 
-    def advance(self, memory: Memory) -> tuple[Point, Memory]:
+    def advance(self, memory: StepperState) -> tuple[Point, StepperState]:
         system, solver = self.system, self.solver
         point = system.point(self.held)
         if not self._interrupted:
@@ -204,14 +208,14 @@ class Stepper:
 
     def _judge(
         self,
-        memory: Memory,
+        memory: StepperState,
         x: Array,
         rate: Array,
         step: methods.Step,
         h: Any,
         at: Any,
         stiff: bool,
-    ) -> tuple[Any, Memory]:
+    ) -> tuple[Any, StepperState]:
         """Whether the step is good, and the memory with the next step to try."""
         if not x.size:
             return np.True_, memory._replace(taken=memory.taken + 1)

@@ -15,8 +15,8 @@ from ...core.params import Array
 from ...core.text import element_names
 from ...diagram.calls import Leaves
 from ...diagram.graph import Port, Wire
+from .jacobians import Jacobians
 from .network import Method, Moment, Network, call, joined, parted, shaped
-from .slopes import Slopes
 
 #: A block's path, and the place of a leaf in its state.
 Leaf = tuple[str, int]
@@ -33,6 +33,8 @@ class Point(NamedTuple):
 
 
 class System:
+    """The right-hand side, the event functions and the jumps of the ODE."""
+
     def __init__(
         self,
         outputs: Mapping[Port, Method],
@@ -69,7 +71,7 @@ class System:
         self.period, self.fastest = min(
             [(np.inf, ""), *((x.block.shortest_period, x.label) for x in smooth if x.block)]
         )
-        self._slopes: Slopes | None = None
+        self._slopes: Jacobians | None = None
 
     @property
     def has_edges(self) -> bool:
@@ -120,7 +122,7 @@ class System:
             def rates(both: Array, modes: Array, edge: Any, *arrays: Any) -> Array:
                 return self.rates(form.like(arrays), Point(both[-1], both[:-1], modes, edge))
 
-            self._slopes = Slopes(rates)
+            self._slopes = Jacobians(rates)
         return self._slopes(joined([point.x, point.t]), point.modes, point.edge, *held.arrays())
 
     def events(self, held: Moment, point: Point) -> Array:

@@ -14,16 +14,18 @@ from ...core.errors import BlockError, count
 from ...core.params import Array
 from ...diagram.calls import Call
 from ...diagram.graph import Port, Wire
-from ...diagram.order import Loop
+from ...diagram.order import AlgebraicLoop
 from ...diagram.shapes import State
 from ...diagram.solving import Solver
 from .network import Moment, Network, parted
 from .stability import instability
-from .stepping import Fault, Memory, Stepper
+from .stepping import Fault, Stepper, StepperState
 from .system import System
 
 
 class Plain(Block, abstract=True):
+    """Stands for the block of a task that has none."""
+
     def output(self, u: Array) -> Array:
         return u
 
@@ -67,13 +69,13 @@ class Integration(_Joint):
         self.system, self.solver, self._watches = system, solver, False
         # A first step that is no round share of the tick is less easily fooled by a fast input.
         parts = solver.substeps if solver.method == "rk4" else 7
-        self.start: tuple[Any, ...] = Memory(system.dt / parts)
-        super().__init__(system.given, shares, len(Memory._fields))
+        self.start: tuple[Any, ...] = StepperState(system.dt / parts)
+        super().__init__(system.given, shares, len(StepperState._fields))
 
     def __call__(self, values: Mapping[str, Any], callee: Any = None) -> Any:
         own, held = self.held(values)
         # A fault is told one tick late, so that wording it need not repeat all the steps to it.
-        before = Memory(*own)
+        before = StepperState(*own)
         require(before.fault == Fault.NONE, lambda: self._explain(before))
         point, memory = Stepper(self.system, self.solver, held, self._watches).advance(before)
         sound = (memory.fault != Fault.NOT_FINITE) | (memory.when > held.t)
@@ -103,7 +105,7 @@ class Integration(_Joint):
         cause = f"the derivative of {name!r} is not finite{self._or_a_loop()}"
         return self._missing(held) or self.instability(held) or cause
 
-    def _explain(self, memory: Memory) -> str:
+    def _explain(self, memory: StepperState) -> str:
         when, solver = f"at t = {memory.when:.9g} s", self.solver
         if memory.fault == Fault.CHATTER:
             return (
@@ -155,7 +157,7 @@ class LoopSolution(_Joint):
 
     def __init__(self, network: Network, shares: Mapping[str, State], shapes: Any) -> None:
         self._network, self._shapes = network, shapes
-        self.loop: Loop = network.loops[0]
+        self.loop: AlgebraicLoop = network.loops[0]
         super().__init__((x for x in network.given if x not in self.loop.torn), shares, 1)
 
     def __call__(self, values: Mapping[str, Any], callee: Any = None) -> Any:

@@ -24,7 +24,7 @@ _FEW_NETS = 30
 
 
 @dataclass
-class Memory:
+class SceneCache:
     """What an editor keeps from one scene to the next, so that little moves."""
 
     #: The next scene keeps the blocks where they are, even if the wiring has changed.
@@ -34,17 +34,17 @@ class Memory:
     routes: dict[End, Route] = field(default_factory=dict)
 
 
-def compose(outline: Outline, memory: Memory | None = None) -> Scene:
-    return _Composer(outline, memory or Memory(), framed=False).best()
+def compose(outline: Outline, memory: SceneCache | None = None) -> Scene:
+    return _Composer(outline, memory or SceneCache(), framed=False).best()
 
 
 def figures_of(outline: Outline) -> dict[str, Figure]:
     """With their sizes, but no places."""
-    return _Composer(outline, Memory(), framed=False).figures
+    return _Composer(outline, SceneCache(), framed=False).figures
 
 
 class _Composer:
-    def __init__(self, outline: Outline, memory: Memory, framed: bool) -> None:
+    def __init__(self, outline: Outline, memory: SceneCache, framed: bool) -> None:
         self.outline, self.memory, self.framed = outline, memory, framed
         self.back, self.loops = flow.feedback(outline), flow.loops(outline)
         self.tagged = flow.tagged(outline, self.back)
@@ -67,7 +67,7 @@ class _Composer:
     def _figure(self, item: Item, sides: Mapping[str, str] = {}) -> Figure:
         lettering = self.lettering[item.key]
         if item.inside:
-            inner = _Composer(item.inside, Memory(), framed=True).best()
+            inner = _Composer(item.inside, SceneCache(), framed=True).best()
             ends = (x for x in item.inside.items.values() if x.kind in ("input", "output"))
             ports = {f"{x.kind[:-3]} {x.name}": inner.figures[x.key].y for x in ends}
             return frame(item, lettering, inner, ports)

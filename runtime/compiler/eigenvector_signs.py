@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .kernels import Kernel, Loop, Map, Pack, Product, Scatter, View
+from .kernels import Kernel, LoopKernel, Map, Pack, Product, Scatter, View
 from .program import Program, Untraceable
 from .symbolic import Symbolic
 
@@ -129,7 +129,7 @@ class _Signs:
             found[:] = [results[case] for case in cases]
         elif isinstance(kernel, Scatter):
             found[:] = 0 if self.settled(kernel.places.nodes((kernel.count,))) else _MIXED
-        elif isinstance(kernel, Loop):
+        elif isinstance(kernel, LoopKernel):
             found[:] = (
                 0 if self.settled(np.r_[kernel.first, kernel.following, kernel.row]) else _MIXED
             )

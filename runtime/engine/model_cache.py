@@ -18,7 +18,7 @@ from ..diagram.files import Files
 from ..diagram.model import Choices, Model, build, own_blocks, parameters
 from ..diagram.revising import differing, revise
 from ..diagram.source import Node
-from .opening import OpenModel
+from .open_parameters import OpenModel
 from .runner import Runner
 
 #: How many are kept, how many elements their signals may have in all, and how many are tried.
@@ -26,6 +26,8 @@ _MOST, _MOST_ELEMENTS, _MOST_TRIED = 16, 10**6, 3
 
 
 class Built(NamedTuple):
+    """An entry of the cache."""
+
     #: All that it was made from but its parameters and its files.
     key: tuple[object, ...]
     #: Those of the subsystems. A diagram that was loaded anew has others.

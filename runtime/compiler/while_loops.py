@@ -44,7 +44,7 @@ class Span:
         raise Untraceable("the length of a range depends on a signal, outside a plain for loop")
 
 
-def go_round(
+def trace_loop(
     paths: Paths, body: Callable[[], Any], site: Hashable, cells: Sequence[CellType]
 ) -> None:
     """`body` does one round, and returns whether to go on."""

@@ -1,4 +1,4 @@
-"""The tasks that work on many blocks at once: the solver, and each algebraic loop."""
+"""Builds the tasks that span many blocks: the ODE solver, and each algebraic loop."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ..core.params import Array
 from ..diagram.calls import Call, StateForm, as_signal
 from ..diagram.graph import Instance, Port, Wire
 from ..diagram.model import Model
-from ..diagram.order import Loop
+from ..diagram.order import AlgebraicLoop
 from ..diagram.shapes import State
 from .continuous.members import members
 from .continuous.network import Method, Moment, Network
@@ -123,7 +123,9 @@ def _sample(
     return Moment(signals, {path: state.start for path, state in states.items()}, 0, zero, zero)
 
 
-def add_loop(schedule: Schedule, model: Model, loop: Loop, origin: int, method: Methods) -> None:
+def add_loop(
+    schedule: Schedule, model: Model, loop: AlgebraicLoop, origin: int, method: Methods
+) -> None:
     """The tasks that give the torn signals. The loop's other ports then follow as usual."""
     instances, clock = model.graph.instances, Clock(1, origin)
     shapes = {port: model.shapes.value(port).shape for port in loop.torn + loop.rest}

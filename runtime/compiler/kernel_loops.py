@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .copying import pieces, share_room
-from .kernels import Kernel, Loop, Map, Nodes, Pack, Product, Scatter, View, in_order
+from .kernels import Kernel, LoopKernel, Map, Nodes, Pack, Product, Scatter, View, in_order
 from .program import CALLS, Kind, Program, Store
 
 #: An array in memory, as the target language names it.
@@ -27,6 +27,8 @@ class Index(NamedTuple):
 
 
 class Emitter(ABC):
+    """Writes kernels as loops, through the primitives that LLVM or C supplies."""
+
     program: Program
     #: How many numbers fit a vector register, where that is for the emitter to use.
     width = 1
@@ -178,12 +180,12 @@ class Emitter(ABC):
             place = Index(0, ((1, self.whole_number(kernel.slot)),))
             self.write(target, place, self.as_value(variable))
 
-    def _loop(self, node: int, kernel: Loop) -> None:
+    def _loop(self, node: int, kernel: LoopKernel) -> None:
         target, local = self._allocate(node), self._allocate(kernel.local)
         began, places = self._moment, 1 + np.arange(len(kernel.first))
         self.copy([(local, ..., places)], kernel.first)
         self._in_loops.append({target, local})
-        self.go_round(target, local, kernel)
+        self.trace_loop(target, local, kernel)
         self._moment += 1
         self.copy([(target, ..., places)], kernel.local + 1 + places)
         # What was made before the loop must outlast it, however early in a round it is last read.
@@ -191,7 +193,7 @@ class Emitter(ABC):
             if self._spans[space][1] <= began:
                 self._spans[space][2] = self._moment
 
-    def go_round(self, target: Space, local: Space, kernel: Loop) -> None:
+    def trace_loop(self, target: Space, local: Space, kernel: LoopKernel) -> None:
         places, moved = 1 + np.arange(len(kernel.first)), kernel.moved
         with self.counting(kernel.count, kernel.going) as variable:
             self.write(local, Index(0), self.as_value(variable))

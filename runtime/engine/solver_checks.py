@@ -1,4 +1,4 @@
-"""What there is to tell of a solver once a run has ended."""
+"""A solver's statistics, and the stability check of a fixed step, at the end of a run."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import BlockError, DiagramError, RunError
 from ..core.params import Array
 from ..diagram.calls import Leaves
-from .continuous.stepping import Memory
+from .continuous.stepping import StepperState
 from .continuous.tasks import Integration
 from .python import PythonRun
 from .schedule import Schedule, Task
@@ -21,7 +21,9 @@ from .work import Stopped, Work
 def counts(states: list[Leaves]) -> dict[str, Array]:
     """For each run, over all the solvers."""
     names = {"steps": "taken", "rejected": "rejected", "events": "events"} if states else {}
-    return {k: np.sum([getattr(Memory(*x), name) for x in states], 0) for k, name in names.items()}
+    return {
+        k: np.sum([getattr(StepperState(*x), name) for x in states], 0) for k, name in names.items()
+    }
 
 
 def check_step(schedule: Schedule, machine: Any, states: Mapping[str, Leaves], tick: int) -> None:
@@ -35,7 +37,9 @@ def check_step(schedule: Schedule, machine: Any, states: Mapping[str, Leaves], t
         for x in schedule.solvers
         if isinstance(x.call, Integration) and x.call.solver.method == "rk4"
     ):
-        marked = Memory(*states[task.path]).stiffness > 0 if work.derived else [work.runs[0] == 0]
+        marked = (
+            StepperState(*states[task.path]).stiffness > 0 if work.derived else [work.runs[0] == 0]
+        )
         for index in (
             n for n in np.flatnonzero(marked).tolist() if work.runs[n] not in work.failed
         ):

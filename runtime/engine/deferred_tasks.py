@@ -1,4 +1,4 @@
-"""Work that needs the step to the next event is done when that event comes, before all else.
+"""Under events, defers the tasks that need the next time step until that event arrives.
 
 Such a method runs with a latency of one tick. A state that follows from it is worked out then too,
 as a signal, in time for the outputs that read it. So a loop through it has no latency.
@@ -52,8 +52,13 @@ def bring_forward(schedule: Schedule, update: Task, outputs: list[Task]) -> Task
     if not readers or isinstance(update.call.block, Metric):
         return update
     state, port = schedule.states[update.path], Port(update.path, _NEXT)
-    size, gappy = sum(leaf.size for leaf in state.start), update.missing is not Missing.NEVER
-    schedule.signals[port] = Signal((size,), update.clock.offset, update.clock.period, gappy)
+    size, may_be_missing = (
+        sum(leaf.size for leaf in state.start),
+        update.missing is not Missing.NEVER,
+    )
+    schedule.signals[port] = Signal(
+        (size,), update.clock.offset, update.clock.period, may_be_missing
+    )
     schedule.outputs.append(replace(update, call=_Packed(update.call, state), writes=port))
     for task in readers:
         task.call, task.reads = _Resumed(task.call, state), task.reads | {_NEXT: Wire(port)}

@@ -21,14 +21,16 @@ _MOST_CELLS = 200
 _LINEAR = ("add", "subtract", "negative")
 
 
-class Loop(NamedTuple):
+class FeedbackLoop(NamedTuple):
+    """A linear feedback loop among the cells of the state."""
+
     cells: set[int]
     #: The work within the loop, and the weighted sums that feed it.
     nodes: set[int]
     delicate: bool
 
 
-def linear_loops(lowered: Lowered) -> Iterator[Loop]:
+def linear_loops(lowered: Lowered) -> Iterator[FeedbackLoop]:
     """Each loop with fixed weights, but for a plain sum, which has a single weight of 1."""
     program, following = lowered.program, lowered.next_values()
     flow: nx.DiGraph[int] = nx.DiGraph((value, cell) for cell, value in following.items())
@@ -50,7 +52,9 @@ def linear_loops(lowered: Lowered) -> Iterator[Loop]:
                 nodes.add(node)
                 waiting += operands
         in_range = np.abs(np.log10(np.abs(A[A != 0]))).max(initial=0) < _DECADES
-        yield Loop(set(cells), nodes, not (in_range and _sensitivity(A) * 2.0**-24 <= _ALLOWED))
+        yield FeedbackLoop(
+            set(cells), nodes, not (in_range and _sensitivity(A) * 2.0**-24 <= _ALLOWED)
+        )
 
 
 def needs_unrolling(lowered: Lowered) -> bool:

@@ -13,7 +13,7 @@ from ...core.errors import BlockError
 from ...core.params import Array
 
 
-class Slopes:
+class Jacobians:
     """Of a function with respect to its first argument: exact, if the function can be traced."""
 
     def __init__(self, function: Callable[..., Array]) -> None:

@@ -1,4 +1,4 @@
-"""What outlives a call. Compiled code cannot keep a value there, so a method may not."""
+"""Detects a method that mutates `self` or a global, or that is not deterministic."""
 
 from __future__ import annotations
 
@@ -23,7 +23,9 @@ _FICKLE = ("numpy.random", "random.", "time.", "secrets.", "uuid.")
 _MOST_SEARCHED = 1000
 
 
-class Lasting:
+class PurityCheck:
+    """Knows the objects that existed before a call, and refuses changes to them."""
+
     def __init__(self) -> None:
         self._known: dict[int, object] = {}
         #: The attributes that any path reads before it sets them, and those that any sets.

@@ -16,8 +16,8 @@ from ..diagram.revising import Structural, open_value, value_of
 from ..diagram.source import Node
 from ..diagram.values import Rebinding, references
 from . import passes
-from .opening import Derived, OpenModel, opened
-from .recent import Request
+from .model_cache import Request
+from .open_parameters import Derived, OpenModel, opened
 from .runner import Runner
 
 #: Parameters by name, each with a row for each run.
