@@ -8,19 +8,24 @@ dt: 0.1
 duration: 4000
 data: {events: true}
 params:
-  capacity: {default: 2.99732, doc: In Ah.}
+  capacity: {default: 2.99732, unit: Ah}
   ocv:
     default: [2.4995, 3.2561, 3.3310, 3.4027, 3.4612, 3.5092, 3.5446, 3.5736, 3.6016, 3.6309, 3.6657,
               3.7125, 3.7699, 3.8176, 3.8601, 3.9006, 3.9463, 4.0010, 4.0538, 4.0944, 4.1703]
+    unit: V
     doc: "The open-circuit voltage, from empty to full."
+  ocv_rise: {default: "$ocv[-1] - $ocv[0]", min: 0.001, unit: V, doc: The table ocv must go from empty to full.}
+  # A fitted charge may lie a little outside 0 to 1. These bounds refuse one that is in percent.
   ocv_at:
     default: range(size($ocv)) / (size($ocv) - 1)
+    min: -0.5
+    max: 1.5
     doc: "The state of charge at each, from 0 to 1; evenly spaced unless given."
-  R0: {default: 0.02958, doc: "The series resistance, in ohms."}
-  R: {default: [0.01518, 0.03252], doc: "The resistance of each RC pair, in ohms."}
-  tau: {default: [15, 300], doc: "The time constant of each, in seconds."}
-  start: {default: 0.71, doc: "The state of charge that the filters first assume, from 0 to 1."}
-  true_start: {default: 1, doc: The true one. Only the truth and the fit use it.}
+  R0: {default: 0.02958, unit: Ω, doc: The series resistance.}
+  R: {default: [0.01518, 0.03252], unit: Ω, doc: The resistance of each RC pair.}
+  tau: {default: [15, 300], unit: s, doc: The time constant of each.}
+  start: {default: 0.71, min: -0.5, max: 1.5, doc: "The state of charge that the filters first assume, from 0 to 1."}
+  true_start: {default: 1, min: -0.5, max: 1.5, doc: The true one. Only the truth and the fit use it.}
   charge_noise: {default: 1e-9, doc: The variance that the state of charge gains in a second.}
   pair_noise: {default: 1e-6, doc: "That of each pair's voltage, in V²."}
   voltage_noise: {default: 1e-2, doc: "The variance of the voltage, in V², with the model's error."}
@@ -66,15 +71,6 @@ blocks:
     type: expression
     expression: where(soc > 0.2, interp(soc, $points, $volts) + $R0 * i + pairs - v, nan)
     in: {soc: truth, i: current, pairs: pairs.y, v: voltage}
-
-  # These are never run. A table from full to empty, or a charge in percent, gets them refused.
-  ocv_must_go_from_empty_to_full:
-    {type: lookup_table, points: ["$ocv[0]", "$ocv[-1]"], values: [0, 1], in: voltage}
-  charge_must_be_from_0_to_1:
-    type: lookup_table
-    points: [-0.5, "min($ocv_at[0], $start, $true_start)", "max($ocv_at[-1], $start, $true_start)", 1.5]
-    values: [0, 0, 1, 1]
-    in: voltage
 
   sensed: {type: expression, expression: u + $offset, in: current}
   # The state is the charge and the pairs' voltages. The step is exact, however long a gap is.

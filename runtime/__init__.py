@@ -38,7 +38,7 @@ from .engine.live import Live
 from .recordings.recording import Recording
 from .study.margins import Margins
 from .study.search import Scores
-from .study.summary import Estimate
+from .study.summary import Estimate, Verdict
 
 __all__ = [
     "Array",
@@ -79,6 +79,7 @@ __all__ = [
     "Tuning",
     "UntilNext",
     "Vector",
+    "Verdict",
     "Written",
     "batched",
     "constant_jacobian",

@@ -17,7 +17,8 @@ from ..engine.runs import Runs
 from ..results import write
 from ..study import tidy
 from ..study.job import Grid, pack
-from ..study.sweep import outcome_of
+from ..study.monte_carlo import MonteCarlo, is_uncertain
+from ..study.sweep import Outcome
 from .progress import note, progress_bar
 from .result import Result, result_of
 from .setup import Setup
@@ -39,8 +40,16 @@ class Cases(Tabular, Mapping[str, Result]):
         return len(self.results)
 
     def as_columns(self) -> dict[str, Any]:
-        rows = (row for k, x in self.items() for row in tidy.rows_of(k, (), outcome_of(x)))
-        return tidy.as_columns([], list(rows))
+        rows: list[tidy.Row] = []
+        for case, one in self.items():
+            counts = one.runs or 1, len(one.failed), one.failure
+            rows += tidy.rows_of(case, (), Outcome(one.estimates, *counts, one.requirements))
+        return tidy.as_columns([], rows)
+
+    @property
+    def holds(self) -> bool:
+        """Whether every requirement does, in every case."""
+        return all(one.holds for one in self.values())
 
     def shown(self) -> list[str | Cells]:
         return [part for result in self.values() for part in ("", *result.shown())][1:]
@@ -76,11 +85,14 @@ class _Plan(NamedTuple):
     case: str
     runs: int
     record: bool
+    #: The number of the one run to make, where it is one of several.
+    alone: int | None = None
 
 
 def run_cases(
     setup: Setup,
     seed: int,
+    alone: int | None,
     engine: str,
     record: bool,
     targets: Targets,
@@ -101,7 +113,7 @@ def run_cases(
         page = Report(setup, origin)
     with ExitStack() as stack:
         workers = None
-        if cluster is not None:
+        if cluster is not None and alone is None:
             from ..study.cluster import connect
 
             job = pack(design, setup.arrays, Grid(cases), seed, engine, setup.blocks)
@@ -110,12 +122,17 @@ def run_cases(
         def plan(case: str) -> _Plan:
             saves = bool(targets.out or targets.plot) and case == cases[0]
             holds_all = record or bool(saves and targets.out and write.holds_runs(targets.out))
-            runs = design.model(case).runs if scored or holds_all else 1
-            return _Plan(case, runs, (holds_all or runs == 1) and (record or saves or not scored))
+            asked = design.model(case).runs
+            runs = asked if (scored or holds_all) and alone is None else 1
+            keeps = (holds_all or runs == 1) and (record or saves or not scored)
+            first_of_many = runs < asked and is_uncertain(design)
+            return _Plan(case, runs, keeps, 0 if alone is None and first_of_many else alone)
 
         def begin(one: _Plan) -> tuple[Options, Callable[[], Runs]]:
             options = Options(engine, one.record)
-            return options, design.begin(setup.arrays, seed, range(one.runs), one.case, options)
+            draws, first = one.runs > 1 or one.alone is not None, one.alone or 0
+            study = MonteCarlo(design, setup.arrays, seed, draws, one.case)
+            return options, study.begin(range(first, first + one.runs), options)
 
         begun: dict[_Plan, tuple[Options, Callable[[], Runs]]] = {}
 
@@ -123,7 +140,7 @@ def run_cases(
             title = design.title + f", case {one.case}" * bool(design.document.cases)
             with progress_bar(title, progress) as report:
                 if workers:
-                    found = workers.run(*one, report)
+                    found = workers.run(one.case, one.runs, one.record, report)
                 else:
                     options, finish = begun.pop(one) if one in begun else begin(one)
                     # The next case is traced while LLVM compiles this one. Its faults can wait.
@@ -132,18 +149,21 @@ def run_cases(
                             begun[following] = begin(following)
                     options.progress = report
                     found = finish()
-            return result_of(found, replace(origin, case=one.case, runs=of), one.runs > 1, title)
+            own = replace(origin, case=one.case, runs=of, run=one.alone if of == 1 else None)
+            return result_of(found, own, one.runs > 1, title)
 
         plans = list(map(plan, cases))
         for one, following in zip_longest(plans, plans[1:]):
             case, runs = one.case, one.runs
             result = results[case] = run(one, runs, following)
             if (targets.out or targets.plot) and case == cases[0]:
-                targets.write(kept := result if one.record else run(_Plan(case, 1, True), runs))
+                kept = result if one.record else run(_Plan(case, 1, True, 0), runs)
+                targets.write(kept)
                 which = f" of case {case!r}; --case chooses another" * (len(cases) > 1)
                 for path in filter(None, (targets.out, targets.plot)) if runs > 1 or which else ():
                     every = kept.runs and path == targets.out
-                    note(f"{path}: {f'all {runs:,} runs' if every else 'the first run'}{which}")
+                    single = f"run {alone}" if alone else "the first run"
+                    note(f"{path}: {f'all {runs:,} runs' if every else single}{which}")
             if page:
                 page.add(case, result)
             if show:

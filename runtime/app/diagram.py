@@ -21,6 +21,7 @@ from ..diagram.values import Scope
 from ..engine.design import Design
 from ..engine.live import Live, start
 from ..engine.runner import Options, Progress
+from ..study.monte_carlo import MonteCarlo
 from . import export, stream, sweep, thresholds, tune
 from .cases import Cases, Targets, run_cases
 from .check import Check
@@ -174,22 +175,26 @@ class Diagram:
         """Its own file, and those of its subsystems and blocks that it has read so far."""
         return list(dict.fromkeys(filter(None, self._setup.sources)))
 
-    def _fed(self, inputs: Inputs, case: str | None, runs: int | None = None) -> Setup:
+    def _fed(
+        self, inputs: Inputs, case: str | None, runs: int | None = None, nominal: bool = False
+    ) -> Setup:
         setup = self._setup.fed(inputs)
-        setup.design = self._chosen(setup.design, case, runs)
+        setup.design = self._chosen(setup.design, case, runs, nominal)
         return setup
 
     def _all_fed(
-        self, inputs: Sets, case: str | None, runs: int | None
+        self, inputs: Sets, case: str | None, runs: int | None, nominal: bool
     ) -> Setup | dict[str, Setup]:
         if (members := named(inputs)) is None:
-            return self._fed(cast(Inputs, inputs), case, runs)
+            return self._fed(cast(Inputs, inputs), case, runs, nominal)
         setups = {name: self._setup.fed(one) for name, one in members.items()}
         # Recordings with one tick share a design, and so what is compiled for it.
-        designs = {x.design: self._chosen(x.design, case, runs) for x in setups.values()}
+        designs = {x.design: self._chosen(x.design, case, runs, nominal) for x in setups.values()}
         return {name: replace(x, design=designs[x.design]) for name, x in setups.items()}
 
-    def _chosen(self, design: Design, case: str | None, runs: int | None) -> Design:
+    def _chosen(self, design: Design, case: str | None, runs: int | None, nominal: bool) -> Design:
+        if nominal:
+            design = replace(design, choices=replace(design.choices, nominal=True))
         settings = {} if runs is None else {"runs": source.from_python(runs, Place("runs"))}
         return design.variant(settings=settings, case=case) if case or settings else design
 
@@ -204,6 +209,8 @@ class Diagram:
         seed: int = 0,
         runs: int | None = None,
         case: str | None = None,
+        nominal: bool = False,
+        run: int | None = None,
         batch: bool = False,
         record: bool = True,
         engine: str = "native",
@@ -214,26 +221,34 @@ class Diagram:
     ) -> Result:
         """Run once, or `runs` times with different noise.
 
+        Each of several runs draws the parameters that have `vary`, unless `nominal`. `run` makes
+        the run with that number alone.
+
         With `batch`, each input has a recording for each run. `record=False` keeps the metrics
         alone. The other options change the speed, but not the numbers.
 
         A run that diverges raises a RunError, unless others do not: then it is listed in the
         result's `failed`, with a warning.
         """
-        setup = self._setup.fed(inputs)
+        setup, run = self._fed(inputs, None, None, nominal), _run_number(run)
         arrays = setup.batched(batch)
+        if batch and run is not None:
+            raise DataError("run makes one run, so give it that run's recording, and no batch")
         held = max(map(len, arrays.values())) if batch else 0
         if batch and runs not in (None, held):
             raise DataError(f"runs is {runs}, but the batch has {count(held, 'recording')}")
         times = held or whole("runs", 1 if runs is None else runs, 1, limits.RUNS)
+        numbers = range(times) if run is None else range(run, run + 1)
         options = Options(engine, record, chunk, lanes, threads)
-        origin = replace(setup.origin(_seed(seed), engine, arrays), case=case, runs=times)
+        origin = setup.origin(_seed(seed), engine, arrays)
+        origin = replace(origin, case=case, runs=len(numbers), run=run)
+        study = MonteCarlo(setup.design, arrays, origin.seed, times > 1 or run is not None, case)
         with (
             setup.explaining(),
             progress_bar(setup.design.name, progress, False) as options.progress,
         ):
-            found = setup.design.run(arrays, origin.seed, range(times), case, options)
-            return result_of(found, origin, several=batch or runs is not None)
+            several = run is None and (batch or runs is not None)
+            return result_of(study.begin(numbers, options)(), origin, several)
 
     def function(
         self,
@@ -255,6 +270,8 @@ class Diagram:
         seed: int = 0,
         runs: int | None = None,
         case: str | None = None,
+        nominal: bool = False,
+        run: int | None = None,
         record: bool = False,
         engine: str = "native",
         cluster: str | None = None,
@@ -268,10 +285,11 @@ class Diagram:
 
         Where there are metrics, the outputs are kept only with `record`.
         """
-        setup = self._fed(inputs, case, runs).checked()
+        setup = self._fed(inputs, case, runs, nominal).checked()
         targets = Targets(*map(_path, (out, plot, report)))
         with setup.explaining():
-            return run_cases(setup, _seed(seed), engine, record, targets, cluster, progress, show)
+            how = _seed(seed), _run_number(run), engine, record
+            return run_cases(setup, *how, targets, cluster, progress, show)
 
     def run_each(
         self,
@@ -306,6 +324,7 @@ class Diagram:
         seed: int = 0,
         runs: int | None = None,
         case: str | None = None,
+        nominal: bool = False,
         engine: str = "native",
         cluster: str | None = None,
         out: File | None = None,
@@ -320,7 +339,7 @@ class Diagram:
         With a list of recordings, each is scored, and so is their mean.
         """
         values = sweep.read_grid(grid, self._design.document)
-        setups = self._all_fed(inputs, case, runs)
+        setups = self._all_fed(inputs, case, runs, nominal)
         how = _seed(seed), engine, _path(out), _path(plot), cluster, resume
         with _first(setups).explaining():
             return sweep.sweep(setups, values, _several(metric), *how, progress, show)
@@ -337,6 +356,7 @@ class Diagram:
         seed: int = 0,
         runs: int | None = None,
         case: str | None = None,
+        nominal: bool = False,
         engine: str = "native",
         out: File | None = None,
         progress: Progress | None = None,
@@ -347,7 +367,7 @@ class Diagram:
         With no metric, they are fitted to the likelihood. `everywhere` is the global search.
         From a list of recordings, `hold_out` takes whole ones: a share of them, or some by name.
         """
-        setups = self._all_fed(inputs, case, runs)
+        setups = self._all_fed(inputs, case, runs, nominal)
         trials = None if trials is None else whole("trials", trials, 1)
         how = everywhere, trials, hold_out, _seed(seed), engine, _path(out)
         with _first(setups).checked().explaining():
@@ -482,6 +502,10 @@ def _first(setups: Setup | dict[str, Setup]) -> Setup:
 
 def _seed(seed: int | None) -> int:
     return whole("seed", seed or 0, 0)
+
+
+def _run_number(run: int | None) -> int | None:
+    return None if run is None else whole("run", run, 0, limits.RUNS - 1)
 
 
 def _path(file: File | None) -> Path | None:

@@ -50,7 +50,11 @@ def _simulated(design: Design, model: Model, seed: int) -> dict[str, Array]:
     """The model's inputs as the diagram simulates them, which is a fairer test than noise."""
     names = [name for name in model.graph.inputs if name != TIME]
     signals = {name: node for name in names if (node := design.document.inputs[name].simulated)}
-    keys = {k: x for k, x in design.root.entries.items() if k not in ("metrics", "plots")}
+    keys = {
+        k: x
+        for k, x in design.root.entries.items()
+        if k not in ("metrics", "requirements", "plots")
+    }
     world = design.variant(keys | {"outputs": Node(signals, design.root.place)})
     found = world.run({}, seed, range(1), None, Options())
     found.raise_or_warn()

@@ -41,7 +41,11 @@ class Function:
         scored = output in document.metrics and (scored or output not in document.outputs)
         key, keys = "metrics" if scored else "outputs", design.root.entries
         alone = Node({output: design.root.under(key)[output]}, keys[key].place)
-        keys = {k: x for k, x in keys.items() if k not in ("outputs", "metrics", "plots")}
+        keys = {
+            k: x
+            for k, x in keys.items()
+            if k not in ("outputs", "metrics", "requirements", "plots")
+        }
         self._design, self._arrays = design.variant(keys | {key: alone}), setup.arrays
         self._output, self._seed = output, seed
         self._options = Options(engine, record=key == "outputs")

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ..core.errors import Error, Place, RunError
 from ..core.events import TIME
 from ..core.files import write_file
+from ..core.params import Array
 from ..core.text import command_line
 from ..core.version import __version__
 from ..diagram.model import Model
@@ -18,7 +22,8 @@ from ..engine.design import Design
 from ..engine.runner import Options
 from ..engine.runs import Runs
 from ..results.record import Origin
-from ..views import signals
+from ..study.monte_carlo import MonteCarlo
+from ..views import signals, spread
 from ..views.charts import BUCKETS, Section, sections
 from ..views.panels import each_alone, panels, unplotted
 from ..views.report import Case, page
@@ -27,6 +32,10 @@ from .setup import Setup
 
 _PLACE = Place("--report")
 _MOST_CASES, _MOST_PANELS = 12, 16
+#: Bands are made from so many runs: the most, if that takes no more ticks than these in all.
+_FEWEST_IN_BANDS, _MOST_IN_BANDS, _TICKS_IN_BANDS = 20, 1000, 10**7
+#: How many numbers are recorded at a time for them.
+_RECORDED = 2**21
 
 
 @dataclass
@@ -41,12 +50,40 @@ class Report:
         remarks = [f"Only the first {_MOST_CASES} cases are plotted; --case chooses another."]
         if len(self.cases) < _MOST_CASES:
             run = next(run for run in range(result.runs or 1) if run not in result.failed)
-            shown, remarks = self._plots(case, run)
+            run += result.origin.run or 0
+            shown, remarks = self._plots(case, run, bool(result.params))
             if (result.runs or 1) > 1:
-                remarks.insert(0, f"These plots show one run of the {result.runs:,}, number {run}.")
-        self.cases.append(
-            Case(case, replace(result, outputs={}), result.metric_tables(), shown, remarks)
-        )
+                which = f"These plots show one run of the {result.runs:,}, number {run}"
+                remarks.insert(0, f"{which}, except where they say that they are over the runs.")
+                shown = self._spread(case, result) + shown
+        tables = result.metric_tables() + result.spread_tables()
+        scores = replace(result, outputs={})
+        self.cases.append(Case(case, scores, tables, shown, remarks, result.about_draws()))
+
+    def _spread(self, case: str, result: Result) -> list[Section]:
+        document, estimates = self._model(case).document, result.estimates
+        found = spread.of_metrics(result, estimates, document)
+        sound = np.delete(np.arange(result.runs or 1), list(result.failed))
+        if document.outputs and len(sound) > 1:
+            most = np.clip(_TICKS_IN_BANDS // result.steps, _FEWEST_IN_BANDS, _MOST_IN_BANDS)
+            notable = spread.notable_run(result, estimates)
+            numbers = np.union1d(sound[:most], [notable[0]]) if notable else sound[:most]
+            runs = self._each_run(case, numbers, bool(result.params))
+            found.append(spread.bands(document, result.t, runs, sound[:most], notable))
+        return [section for section in found if section.charts]
+
+    def _each_run(
+        self, case: str, numbers: Any, draws: bool
+    ) -> Iterator[tuple[int, dict[str, Array]]]:
+        """The outputs of these runs, made again a few at a time."""
+        study = MonteCarlo(self.setup.design, self.setup.arrays, self.origin.seed, draws, case)
+        start, size = 0, 1
+        while start < len(numbers):
+            some = numbers[start : (start := start + size)]
+            found = study.run(some, Options(self.origin.engine), {})
+            size = max(1, _RECORDED // max(1, sum(x[0].size for x in found.values())))
+            for row, number in enumerate(some.tolist()):
+                yield number, {name: values[row] for name, values in found.items()}
 
     def write(self, path: Path) -> None:
         origin = self.origin
@@ -66,7 +103,7 @@ class Report:
         title, model = self.setup.design.title, self._model(self.cases[0].name)
         write_file(path, page(title, model, self.cases, {k: x for k, x in facts.items() if x}))
 
-    def _plots(self, case: str, run: int) -> tuple[list[Section], list[str]]:
+    def _plots(self, case: str, run: int, draws: bool) -> tuple[list[Section], list[str]]:
         remarks = [
             "Drag to zoom, double-click to go back, and click a name in a legend to hide it."
         ]
@@ -76,7 +113,7 @@ class Report:
             try:
                 found = self._find(case, ports)
                 elements = found.to_record()
-                result, names = self._record(case, run, [x.signal for x in elements])
+                result, names = self._record(case, run, draws, [x.signal for x in elements])
                 break
             except Error as error:
                 if not ports:
@@ -110,10 +147,12 @@ class Report:
         found = {port: links[name] for port, name in names.items() if name in links}
         return signals.find(self._model(case), runner.schedule, found)
 
-    def _record(self, case: str, run: int, extra: list[str]) -> tuple[Runs, dict[str, str]]:
+    def _record(
+        self, case: str, run: int, draws: bool, extra: list[str]
+    ) -> tuple[Runs, dict[str, str]]:
         wider, names = self._with_outputs(extra)
-        arrays, options = self.setup.arrays, Options(self.origin.engine)
-        result = wider.run(arrays, self.origin.seed, range(run, run + 1), case, options)
+        study = MonteCarlo(wider, self.setup.arrays, self.origin.seed, draws, case)
+        result = study.run(np.array([run]), Options(self.origin.engine), {})
         if result.failed:
             raise RunError(result.failure)
         return result.single(), names

@@ -37,7 +37,9 @@ def as_yaml(document: Document, choices: Choices, folder: Path) -> str:
 
     chosen = document.cases.get(choices.case or "", {}) | choices.params
     if "params" in keys or chosen:
-        keys["params"] = moved(Node(root.under("params") | chosen, root.place))
+        written = root.under("params")
+        given = {name: _with_default(written.get(name), x) for name, x in chosen.items()}
+        keys["params"] = moved(Node(written | given, root.place))
     if choices.case:
         keys.pop("cases", None)
     elif "cases" in keys:
@@ -52,6 +54,13 @@ def as_yaml(document: Document, choices: Choices, folder: Path) -> str:
         files = feeding.reading_of(document, {}).file
         keys["data"] = document.data | {"file": [_seen_from(folder, x) for x in files]}
     return source.dump(source.from_python(keys, root.place))
+
+
+def _with_default(old: Node | None, value: Node) -> Node:
+    """A parameter that is set keeps its bounds and its unit, but is no longer drawn."""
+    keys = old.entries if old and "type" not in old.entries else {}
+    kept = {key: x for key, x in keys.items() if key not in ("default", "simulated", "vary")}
+    return Node({"default": value} | kept, value.place) if kept else value
 
 
 def _seen_from(folder: Path, path: Path, start: str = "") -> str:

@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 from ..core.errors import DataError, DiagramError, Error, count
 from ..core.table import Cells, Tabular, by_column
 from ..recordings.recording import Recording
+from ..study import tidy
 from ..study.summary import Estimate, mean_of
 from .cases import Cases, Targets
 from .setup import DataFlags, Inputs
@@ -86,10 +87,20 @@ class RecordingScores(Tabular, Mapping[str, Cases]):
         cases = next(iter(self.values()), Cases({}))
         return {case: mean_of([one[case].estimates for one in self.values()]) for case in cases}
 
+    @property
+    def holds(self) -> bool:
+        """Whether every requirement does, on every recording."""
+        return all(cases.holds for cases in self.values())
+
     def as_columns(self) -> dict[str, Any]:
         tables = {name: cases.as_columns() for name, cases in self.items()}
-        rows = ((name, *row) for name, x in tables.items() for row in zip(*x.values(), strict=True))
-        return by_column(["recording", *next(iter(tables.values()), ())], rows)
+        heads = list(dict.fromkeys(head for table in tables.values() for head in table))
+        rows = (
+            (name, *(table[head][n] if head in table else None for head in heads))
+            for name, table in tables.items()
+            for n in range(len(table["case"]))
+        )
+        return by_column(["recording", *heads], rows)
 
     def shown(self) -> list[str | Cells]:
         parts: list[str | Cells] = [f"{self.title}: {count(len(self), 'recording')}"]
@@ -107,6 +118,14 @@ class RecordingScores(Tabular, Mapping[str, Cases]):
                 )
                 table.rows.append([name, steps, *figures])
             parts += ["", *[f"Case {case}"] * (case != "default"), table]
+            met = [
+                [name, title, *tidy.verdict_cells(verdict)]
+                for name, cases in self.items()
+                for title, verdict in cases[case].requirements.items()
+            ]
+            if met:
+                heads = ["recording", "requirement", *tidy.VERDICT_HEADS]
+                parts += ["", tidy.without_blanks(Cells(heads, met))]
         return parts
 
 

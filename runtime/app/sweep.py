@@ -70,6 +70,16 @@ class Sweep(Tabular):
                 rows += tidy.rows_of(point.case, (*texts, name), outcome)
         return [*self._grid, "recording"], rows
 
+    @property
+    def holds(self) -> bool:
+        """Whether some values meet every requirement, in every case and on every recording."""
+        size = math.prod(map(len, self._grid.values()))
+        met = [
+            all(x.runs and all(y.holds for y in x.requirements.values()) for x in outcomes)
+            for outcomes in (one.recordings.values() or [one] for one in self.points)
+        ]
+        return any(all(met[first::size]) for first in range(size))
+
     def as_columns(self) -> dict[str, Any]:
         return tidy.as_columns(*self._table)
 
@@ -88,8 +98,9 @@ class Sweep(Tabular):
         return plot.saved(grid.plot(self.title, self._grid, self._rows, kinds), path)
 
     def shown(self) -> list[str | Cells]:
-        table = tidy.as_cells(*self._table, bool(self._document.cases))
-        return [f"{self.title}: {count(len(self.points), 'point')}", "", table]
+        tables = tidy.as_cells(*self._table, bool(self._document.cases))
+        title = f"{self.title}: {count(len(self.points), 'point')}"
+        return [title, *(part for table in tables for part in ("", table))]
 
 
 def read_grid(given: Mapping[str, Any], document: Document) -> Values:

@@ -149,6 +149,7 @@ def tune(
     if out:
         check_target(out, _YAML, [x for one in (setup, *members.values()) for x in one.sources])
     unknowns = Unknowns(objective, fit)
+    objective.free = list(unknowns.given)
     for warning in unknowns.warnings:
         warnings.warn(warning, stacklevel=3)
     with progress_bar(f"Fitting to {objective.label}", progress) as report:

@@ -1,4 +1,4 @@
-"""The `estiflow` command. Exit 0 is success, 2 is bad input, and 1 is a failed run."""
+"""The command. Exit 0 is success, 1 a failed run, 2 bad input and 3 a failed requirement."""
 
 from __future__ import annotations
 

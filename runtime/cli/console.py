@@ -8,13 +8,14 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, NoReturn, TextIO, cast
 
 from ..app.progress import note
 from ..core.table import Tabular
 from ..core.text import printable
+from ..study.summary import Estimate, Verdict
 
 
 def prepare_channels() -> None:
@@ -80,6 +81,16 @@ def show(answer: Tabular, wrap: bool = False) -> None:
 
 def attributes(answer: object, names: str) -> dict[str, Any]:
     return {name: getattr(answer, name) for name in names.split()}
+
+
+def scores(metrics: Mapping[str, Estimate], met: Mapping[str, Verdict]) -> dict[str, Any]:
+    """The keys of a case, or of a point of a sweep, that hold its statistics."""
+    figures = "mean ci95 median p5 p95 min max worst_run"
+    counts = "passed runs holds failing_run share interval"
+    return {
+        "metrics": {name: attributes(one, figures) for name, one in metrics.items()},
+        "requirements": {name: attributes(one, counts) for name, one in met.items()},
+    }
 
 
 def print_json(value: Any) -> None:

@@ -26,6 +26,9 @@ Params = Annotated[
     Path | None, Option(metavar="FILE", help="A YAML file of parameter values; --set overrides it.")
 ]
 Runs = Annotated[int | None, Option(metavar="N", help="The number of Monte Carlo runs.")]
+Nominal = Annotated[
+    bool, Option("--nominal", help="Draw no parameter: each that has vary takes its default.")
+]
 Case = Annotated[str | None, Option(metavar="NAME", help="Use this case alone.")]
 Dt = Annotated[str | None, Option(metavar="S", help="The time between ticks, in seconds.")]
 Duration = Annotated[str | None, Option(metavar="S", help="The length of a run.")]

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
+from ..app.progress import note
 from ..app.result import Result
 from ..app.sets import RecordingScores
-from ..study.summary import Estimate
 from . import options, recorded
-from .console import attributes, print_json, say, show
+from .console import print_json, say, scores, show
 
 Page = Annotated[
     Path | None, Option(metavar="FILE.html", help="Write one page of tables and plots.")
+]
+Alone = Annotated[
+    int | None,
+    Option("--run", metavar="N", help="Make this run alone, with its noise and its draws."),
 ]
 
 
@@ -29,6 +33,8 @@ def command(
     seed: options.Seed = 0,
     engine: options.Engine = "native",
     *,
+    nominal: options.Nominal = False,
+    run: Alone = None,
     data: recorded.Data,
     each: options.Each = None,
     dt: options.Dt = None,
@@ -45,9 +51,10 @@ def command(
         graph, sets, params, case, blocks, dt=dt, duration=duration, runs=runs
     )
     how: dict[str, Any] = {"seed": seed, "engine": engine, "cluster": cluster}
-    how |= {"out": out, "plot": plot, "report": report}
+    how |= {"out": out, "plot": plot, "report": report, "nominal": nominal, "run": run}
     if each:
-        diagram.run_each(data.flags(each), **how, show=_print_json if as_json else show)
+        scored = diagram.run_each(data.flags(each), **how, show=_print_json if as_json else show)
+        _exit_if_unmet(result for cases in scored.values() for result in cases.values())
         return
     shown: list[Result] = []
 
@@ -60,10 +67,18 @@ def command(
     found = diagram.run_cases(data.flags(), **how, show=None if as_json else show_case)
     if as_json:
         print_json(_cases(found))
+    _exit_if_unmet(found.values())
+
+
+def _exit_if_unmet(results: Iterable[Result]) -> None:
+    unmet = {k: None for one in results for k, x in one.requirements.items() if not x.holds}
+    if unmet:
+        note(f"requirements that do not hold: {', '.join(unmet)}")
+        raise Exit(3)
 
 
 def _print_json(found: RecordingScores) -> None:
-    means = {case: {"metrics": _metrics(one)} for case, one in found.means.items()}
+    means = {case: {"metrics": scores(one, {})["metrics"]} for case, one in found.means.items()}
     print_json({"recordings": {name: _cases(one) for name, one in found.items()}, "cases": means})
 
 
@@ -71,13 +86,9 @@ def _cases(found: Mapping[str, Result]) -> dict[str, object]:
     return {"cases": {name: _plain(result) for name, result in found.items()}}
 
 
-def _metrics(estimates: Mapping[str, Estimate]) -> dict[str, object]:
-    return {name: attributes(one, "mean ci95") for name, one in estimates.items()}
-
-
 def _plain(result: Result) -> dict[str, object]:
-    metrics = _metrics(result.estimates)
-    found = {"metrics": metrics, "latency": result.latency, "diverged": len(result.failed)}
+    found = scores(result.estimates, result.requirements)
+    found |= {"latency": result.latency, "diverged": len(result.failed)}
     return found | (
         {"solver": {k: x.mean() for k, x in result.solver.items()}} if result.solver else {}
     )

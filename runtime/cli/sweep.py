@@ -5,13 +5,14 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
+from ..app.progress import note
 from ..app.sweep import Sweep
 from ..core.errors import Place, refuse
 from ..study.sweep import Outcome
 from . import options, recorded
-from .console import attributes, print_json, show
+from .console import attributes, print_json, scores, show
 
 _GRID_HELP = "A parameter's values: 1,2,5 or FIRST:LAST:COUNT or FIRST:LAST:COUNT:log. May repeat."
 
@@ -30,6 +31,7 @@ def command(
     seed: options.Seed = 0,
     engine: options.Engine = "native",
     *,
+    nominal: options.Nominal = False,
     data: recorded.Data,
     each: options.Each = None,
     dt: options.Dt = None,
@@ -52,11 +54,12 @@ def command(
             message = f"{name} is given twice; list all its values in one --grid"
             raise refuse(Place(f"--grid {name}"), message)
         grid[name] = text
-    diagram.sweep(
+    found = diagram.sweep(
         grid,
         data.flags(each),
         metric=metrics,
         seed=seed,
+        nominal=nominal,
         engine=engine,
         cluster=cluster,
         out=out,
@@ -64,13 +67,15 @@ def command(
         resume=True,
         show=_print_json if as_json else show,
     )
+    if not found.holds:
+        note("no point of the grid meets every requirement")
+        raise Exit(3)
 
 
 def _print_json(found: Sweep) -> None:
     def plain(one: Outcome) -> dict[str, object]:
-        metrics = {name: attributes(x, "mean ci95") for name, x in one.metrics.items()}
         return {
-            "metrics": metrics,
+            **scores(one.metrics, one.requirements),
             **attributes(one, "runs diverged"),
             "problem": one.problem or None,
         }

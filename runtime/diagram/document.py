@@ -31,6 +31,7 @@ KEYS = {
     "blocks": "The blocks, by name.",
     "outputs": "Signals to record, or to hand to a parent diagram.",
     "metrics": "Figures of merit, by name.",
+    "requirements": "Conditions on the metrics, each of which must hold in a share of the runs.",
     "plots": "The panels of a plot: a title, and the outputs drawn under it.",
     "layout": "Where drawings put each block: its centre, as [x, y]. It affects no result.",
 }
@@ -44,6 +45,18 @@ DATA_KEYS = (
     "file map rows between resample gaps time time_unit dates missing header separator decimal "
     "encoding sheet antialias events hold angles"
 ).split()
+#: What a parameter may declare beside its value.
+PARAMETER_KEYS = {
+    "unit": "Its unit, as text that is shown beside it.",
+    "min": "The least value that it may have.",
+    "max": "The greatest value that it may have.",
+    "choices": "A list of the only values that it may have.",
+    "vary": "The distribution from which each of several runs draws it, such as normal(2, 0.1).",
+}
+REQUIREMENT_KEYS = {
+    "that": "A comparison of metrics, such as overshoot < 10.",
+    "share": "The share of the runs in which it must be true; 1 unless given.",
+}
 KINDS = ("number", "vector", "matrix")
 NAME = r"[^\W\d]\w*"
 #: An output called PROBE/kf/NAME records a signal inside the subsystem kf. No file needs one.
@@ -67,6 +80,20 @@ class Parameter:
     simulated: Node | None = None
     #: One of KINDS, which whatever value it is given must be, or is made into.
     kind: str = ""
+    unit: str = ""
+    min: Node | None = None
+    max: Node | None = None
+    choices: tuple[Node, ...] = ()
+    vary: Node | None = None
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(self.min or self.max or self.choices)
+
+
+class Requirement(NamedTuple):
+    that: Node
+    share: float
 
 
 @dataclass(frozen=True)
@@ -127,6 +154,10 @@ class Document:
         self.held = self._held(self.data.get("hold"))
         self.blocks = self._entries(self._named(keys, "blocks"))
         self.metrics = self._entries(self._mapping(keys.get("metrics"), "metrics"))
+        self.requirements = {
+            name: self._requirement(name, node)
+            for name, node in self._mapping(keys.get("requirements"), "requirements").items()
+        }
         outputs = self._mapping(keys.get("outputs"), "outputs")
         self.outputs = {k: x for k, x in outputs.items() if not k.startswith(PROBE)}
         self.probes = {k: x for k, x in outputs.items() if k.startswith(PROBE)}
@@ -155,9 +186,10 @@ class Document:
         if known is None:
             return node.value
         for key in node.value.keys() - set(known):
-            self._fault(
-                node.value[key].head, f"unknown {noun} {key!r}{suggest(key, known, OTHER_KEYS)}"
-            )
+            hint = suggest(key, known, OTHER_KEYS)
+            if key.count(")") > key.count("("):
+                hint = "; inside {...}, put an expression that has commas in quotes"
+            self._fault(node.value[key].head, f"unknown {noun} {key!r}{hint}")
         return {key: item for key, item in node.value.items() if key in known}
 
     def _named(self, keys: dict[str, Node], key: str) -> dict[str, Node]:
@@ -182,11 +214,33 @@ class Document:
             self._fault(node.head, "$dt is the tick; set it with the key dt, outside params")
         if not isinstance(node.value, dict) or "type" in node.value:
             return Parameter(node)
-        keys = self._mapping(node, name, ("default", "doc", "simulated", "kind"))
+        keys = self._mapping(node, name, ("default", "doc", "simulated", "kind", *PARAMETER_KEYS))
         default = keys.get("default", Node(None, node.head))
         if (kind := self._text(keys.get("kind"), "kind")) not in ("", *KINDS):
             self._fault(keys["kind"].place, f"kind must be one of {', '.join(KINDS)}")
-        return Parameter(default, self._text(keys.get("doc"), "doc"), keys.get("simulated"), kind)
+        doc, unit = (self._text(keys.get(key), key) for key in ("doc", "unit"))
+        low, high, choices, vary = (
+            keys[key] if key in keys and keys[key].value is not None else None
+            for key in ("min", "max", "choices", "vary")
+        )
+        listed = tuple(choices.value) if choices and isinstance(choices.value, list) else ()
+        if choices and not (listed and all(x.value is not None for x in listed)):
+            self._fault(choices.place, "choices must be a list of values, such as [1, 2, 5]")
+            listed = ()
+        if vary and default.value is None:
+            self._fault(vary.head, f"{name} needs a default too, which a single run takes")
+            vary = None
+        return Parameter(default, doc, keys.get("simulated"), kind, unit, low, high, listed, vary)
+
+    def _requirement(self, name: str, node: Node) -> Requirement:
+        short = not isinstance(node.value, dict)
+        keys = {"that": node} if short else self._mapping(node, name, (*REQUIREMENT_KEYS, "doc"))
+        share = 0.0
+        with suppress(ValueError):
+            share = float(self._text(keys.get("share"), "share") or 1)
+        if not 0 < share <= 1:
+            self._fault(keys["share"].place, "share is a number above 0 and at most 1, as in 0.99")
+        return Requirement(keys.get("that", Node(None, node.head)), share)
 
     def _inputs(self, keys: dict[str, Node]) -> dict[str, Input]:
         listed = keys.get("inputs")

@@ -108,7 +108,8 @@ class Flattener:
         # With events, a value that no block reads may well be made of $dt.
         for scope in self.scopes if not (self.problems or self.graph.events) else ():
             for binding in scope.unread():
-                with self._collect():
+                # What it reads is watched, or else those parameters would count as structural.
+                with self._collect(), binding.scope.watching():
                     binding.scope.number(binding.node)
 
     def _probe(self, level: _Level, name: str, node: Node) -> None:
@@ -151,6 +152,9 @@ class Flattener:
         level.scope.subsystem = partial(self._function, level)
         if not level.document.place.shipped or level.parent is None:
             self.scopes.append(level.scope)
+        for name in level.scope.bounded:
+            with self._collect([level.owner[1]] if level.owner else []):
+                level.scope.check_bounds(name)
         for name, entry in level.document.blocks.items():
             self.entries += 1
             if self.entries <= limits.BLOCKS:
@@ -231,6 +235,9 @@ class Flattener:
         child.open_to_solver = free and not (document.place.shipped and document.solver is None)
         if document.solver and not self.graph.solver and child.open_to_solver:
             message = f"{label}: its file has a solver, but only that of the outermost file counts"
+            self.graph.doubts.add(Problem(owner[1], message))
+        for name in (k for k, x in document.params.items() if x.vary and k not in entry.fields):
+            message = f"{label}: {name} is not drawn, since only the outermost file's vary counts"
             self.graph.doubts.add(Problem(owner[1], message))
         if not self._check_fields(box, entry, document.params):
             raise _Broken

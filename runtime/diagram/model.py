@@ -26,12 +26,14 @@ from ..core.events import TIME
 from ..core.formula import Formula
 from .calls import Call
 from .catalog import is_shipped
+from .distributions import check_distributions
 from .document import Document, expressions
 from .files import Files
 from .flatten import Flattener
 from .functions import SubsystemFormula
 from .graph import Graph
 from .order import Stage, bind_calls, stages
+from .requirements import check_requirements
 from .settings import read_setting, read_shape
 from .shapes import Shapes
 from .solving import read_solver
@@ -56,6 +58,12 @@ class Choices:
     #: The first sample of each input that has data, and the length of that data.
     samples: Mapping[str, Any] | None = None
     steps: int | None = None
+    #: No parameter is drawn, however many runs there are.
+    nominal: bool = False
+
+    def fixed(self, document: Document) -> set[str]:
+        """The parameters that the user or the case sets, which are not drawn."""
+        return {*self.params, *document.cases.get(self.case or "", ())}
 
 
 @dataclass
@@ -168,6 +176,7 @@ def _build(document: Document, choices: Choices, found: Attempt) -> Model:
     params = parameters(document, choices, problems)
     for name, node in params.items():
         scope.bindings[name] = Binding(node, scope, kind=document.params[name].kind)
+    scope.declare_bounds(document)
 
     graph = Graph(document.title, timing.dt(), doubts=scope.doubts, events=events)
     graph.simulating = _is_simulating(document, choices)
@@ -184,7 +193,12 @@ def _build(document: Document, choices: Choices, found: Attempt) -> Model:
     # An expression stops at the first of its parameters that has no value.
     needed = (k for k, x in scope.bindings.items() if x.kind and x.node.value is None)
     graph.unset.update(needed if graph.unset else ())
-    problems += _check_plots(document)
+    problems += [*_check_plots(document), *check_requirements(document)]
+    try:
+        if not (problems or graph.unset):
+            check_distributions(document, scope, choices.fixed(document))
+    except DiagramError as error:
+        problems += error.problems
     for name, binding in scope.bindings.items():
         if binding.used and binding.node.blank and name not in {*graph.unset, *document.inputs}:
             message = f"{name} is empty, so each block that reads it takes its own default"

@@ -80,8 +80,8 @@ def value_of(model: Model, name: str) -> Array:
 
 
 def numbers_of(model: Model, name: str, nodes: Iterable[Node]) -> list[Any]:
-    """Other values for a parameter that can be opened, each of its shape and reading no other."""
-    shape, found = open_value(model, name).shape, list[Any]()
+    """Other values for a parameter, each of its shape and reading no other."""
+    shape, found = value_of(model, name).shape, list[Any]()
     for node in nodes:
         if not shape and isinstance(node.value, str) and NUMBER.fullmatch(node.value):
             found.append(float(node.value))
@@ -98,6 +98,11 @@ def revise(
     """`also` names more blocks to make again. None leaves it to `build`, as it does each fault."""
     rebinding, touched = Rebinding(params), {}
     stale = {model.params[name].place for name in changed}
+    try:
+        # This checks the bounds, even of a parameter that no block reads.
+        rebinding(model.scope)
+    except DiagramError:
+        return None
     for path, old in model.graph.instances.items():
         if (names := fields_reading(old, changed)) or path in also:
             try:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core.params import ARRAYS, REQUIRED, Param
 from . import catalog
-from .document import DATA_KEYS, FORMAT, KEYS, KINDS
+from .document import DATA_KEYS, FORMAT, KEYS, KINDS, PARAMETER_KEYS, REQUIREMENT_KEYS
 from .listing import Listing, listings
 from .solving import OPTIONS
 
@@ -36,12 +36,23 @@ def _named(value: Schema) -> Schema:
 def schema() -> Schema:
     types = listings()
     number: Schema = {"type": ["number", "string"]}
+    forms = {"unit": number, "vary": _TEXT, "choices": {"type": "array"}, "that": _TEXT}
+    declared, required = (
+        {
+            key: {"description": doc, "allOf": [forms.get(key, _ref("value"))]}
+            for key, doc in x.items()
+        }
+        for x in (PARAMETER_KEYS, REQUIREMENT_KEYS)
+    )
+    required["share"]["allOf"] = [{"type": "number", "exclusiveMinimum": 0, "maximum": 1}]
+    requirement = _record(required | {"doc": _TEXT}) | {"required": ["that"]}
     described = _record(
         {
             "default": _ref("value"),
             "doc": _TEXT,
             "simulated": _ref("value"),
             "kind": {"enum": list(KINDS)},
+            **declared,
         }
     )
     texts = dict.fromkeys(("doc", "simulated", "known_as"), _TEXT)
@@ -61,6 +72,7 @@ def schema() -> Schema:
         "blocks": _named(_entry([one for one in types.values() if one.kind != "metric"], True)),
         "outputs": _named(_TEXT),
         "metrics": _named(_entry([one for one in types.values() if one.kind == "metric"], False)),
+        "requirements": _named({"anyOf": [_TEXT, requirement]}),
         "plots": _named({"anyOf": [_ref("signals"), path, {"type": "array", "items": path}]}),
         "layout": _named({"type": "array", "items": {"type": ["number", "string"]}}),
     }

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,10 +12,11 @@ import numpy as np
 
 from ..core import limits
 from ..core.arithmetic import CONSTANTS, FUNCTIONS, stack
-from ..core.errors import BlockError, Place, Problem, describe, refuse, suggest
+from ..core.errors import BlockError, DiagramError, Place, Problem, describe, refuse, suggest
 from ..core.formula import Formula
 from ..core.params import Param
-from .document import KINDS, NAME, Document
+from .bounds import check_number, check_words
+from .document import KINDS, NAME, Document, Parameter
 from .source import Node
 
 _REFERENCE = re.compile(rf"\$({NAME})")
@@ -74,6 +75,27 @@ class Scope:
     #: Shared too: the outermost parameters read so far, by each value that is being worked out.
     #: The first holds those that were read for anything but a block's field.
     reads: list[set[str]] = field(default_factory=lambda: [set()])
+    #: Its parameters that have `min`, `max` or `choices`; and, shared, the scopes that have any.
+    bounded: dict[str, Parameter] = field(default_factory=dict)
+    with_bounds: list[Scope] = field(default_factory=list)
+
+    def declare_bounds(self, document: Document) -> None:
+        self.bounded = {name: x for name, x in document.params.items() if x.is_bounded}
+        self.with_bounds += [self] * bool(self.bounded)
+
+    def check_bounds(self, name: str) -> None:
+        """Refuse a parameter's value if its declaration does not allow it."""
+        declared, binding = self.bounded[name], self.bindings[name]
+        node = Node(f"${name}", binding.node.place)
+        with suppress(Unset), self.watching():
+            try:
+                value = self._get(name, node.place)
+            except DiagramError:
+                if not declared.choices:
+                    raise
+                check_words(name, self._follow(node)[1], declared)
+            else:
+                check_number(name, value, declared, self.number, lambda: self.trail(node)[-1])
 
     @contextmanager
     def watching(self) -> Iterator[set[str]]:
@@ -92,7 +114,8 @@ class Scope:
             "usual_dt": lambda: self.built_in["usual_dt"]() * every,
             "steps": lambda: -(-self.built_in["steps"]() // every),
         }
-        scope = Scope(built_in, doubts=self.doubts, reads=self.reads)
+        scope = Scope(built_in, doubts=self.doubts, reads=self.reads, with_bounds=self.with_bounds)
+        scope.declare_bounds(document)
         for name, parameter in document.params.items():
             own = scope.bindings[name] = Binding(parameter.default, scope, kind=parameter.kind)
             if name in given and given[name].value is not None:
@@ -265,8 +288,24 @@ class Rebinding:
         self._changed: set[str] = set()
 
     def __call__(self, scope: Scope) -> Scope:
+        """The first call refuses any new value that is out of bounds, in any scope."""
+        first, copy = not self._copies, self.copy(scope)
+        copies = map(self.copy, scope.with_bounds) if first else ()
+        for one, name in [(x, k) for x in copies for k in x.bounded if self._may_be_out(x, k)]:
+            one.check_bounds(name)
+        return copy
+
+    def _may_be_out(self, copy: Scope, name: str) -> bool:
+        declared = copy.bounded[name]
+        if any(map(references, filter(None, (declared.min, declared.max, *declared.choices)))):
+            return True
+        return name in self._changed if copy.outermost else copy.bindings[name].number is None
+
+    def copy(self, scope: Scope) -> Scope:
+        """With no check of the bounds."""
         if scope not in self._copies:
-            copy = self._copies[scope] = Scope(scope.built_in, scope.outermost)
+            copy = Scope(scope.built_in, scope.outermost, bounded=scope.bounded)
+            self._copies[scope] = copy
             copy.doubts, copy.reads = self.doubts, self._reads
             if scope.outermost:
                 readers: dict[str, list[str]] = {name: [] for name in scope.bindings}
@@ -287,12 +326,12 @@ class Rebinding:
         return self._copies[scope]
 
     def number(self, scope: Scope, name: str) -> Any:
-        """The value of one of the scope's parameters."""
-        return self(scope)._get(name, self._params[name].place)
+        """The value of one of the scope's parameters, whether or not it is within its bounds."""
+        return self.copy(scope)._get(name, self._params[name].place)
 
     def _binding(self, old: Binding, node: Node) -> Binding:
         fallback = old.fallback and self._binding(old.fallback, old.fallback.node)
-        new = Binding(node, self(old.scope), fallback, kind=old.kind)
+        new = Binding(node, self.copy(old.scope), fallback, kind=old.kind)
         if node == old.node and not (old.reads and self._stale(old.reads)):
             new.number = old.number
         return new

@@ -46,6 +46,10 @@ class Runs(Tabular, Mapping[str, Array]):
     solver: dict[str, Array] = field(default_factory=dict, kw_only=True)
     #: The true times of events, with a row for each run if they differ. `dt` is their mean step.
     times: Array | None = field(default=None, kw_only=True)
+    #: The value that each run drew for each varied parameter.
+    params: dict[str, Array] = field(default_factory=dict, kw_only=True)
+    #: For each requirement, whether each run met it.
+    passed: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def failure(self) -> str:
@@ -85,7 +89,8 @@ class Runs(Tabular, Mapping[str, Array]):
         failed = {0: self.failed[0]} if 0 in self.failed else {}
         times = None if self.times is None else np.atleast_2d(self.times)[0]
         one = replace(self, outputs=outputs, metrics=metrics, runs=None, failed=failed)
-        return replace(one, solver=solver, times=times)
+        params, passed = ({k: x[0] for k, x in one.items()} for one in (self.params, self.passed))
+        return replace(one, solver=solver, times=times, params=params, passed=passed)
 
     def as_columns(self) -> dict[str, Any]:
         columns: dict[str, Any] = {"t": np.resize(self.t, (self.runs or 1) * self.steps)}
@@ -151,6 +156,8 @@ def joined(parts: Sequence[Runs]) -> Runs:
         outputs=stacked("outputs"),
         metrics=stacked("metrics"),
         solver=stacked("solver"),
+        params=stacked("params"),
+        passed=stacked("passed"),
         labels={k: x for part in parts for k, x in part.labels.items()},
         runs=sum(part.runs or 1 for part in parts),
         failed={run: cause for part in parts for run, cause in part.failed.items()},

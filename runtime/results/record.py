@@ -64,6 +64,8 @@ class Origin:
     #: The words of the command that say how to read the data.
     options: Sequence[str] = ()
     blocks: Sequence[Stamp] = ()
+    #: The number of the one run that was made, where that was picked from among several.
+    run: int | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """A Path that was pickled on Windows cannot be loaded elsewhere, nor the other way."""
@@ -103,6 +105,10 @@ class Origin:
             "engine": self.engine,
             "runs": self.runs,
             "runs_held": result.runs or 1,
+            "run": self.run,
+            "nominal": self.choices.nominal,
+            "drawn": {name: values.tolist() for name, values in result.params.items()},
+            "passed": {name: met.tolist() for name, met in result.passed.items()},
             "inputs": {name: list(shape) for name, shape in self.inputs.items()},
             "data": [vars(one) for one in self.data],
             "data_options": list(self.options),

@@ -47,6 +47,8 @@ class _Record:
     data_options: list[str]
     blocks: list[Stamp]
     sha256: str | None = None
+    run: int | None = None
+    nominal: bool = False
 
 
 def restore(result: Path, diagram: Path) -> tuple[list[Path], list[str]]:
@@ -167,11 +169,13 @@ def _command(record: _Record, diagram: Path, params: Path | None) -> list[str]:
         ("--dt", given.get("dt")),
         ("--duration", length),
         ("--runs", record.runs),
+        ("--run", record.run),
         ("--seed", record.seed),
         ("--engine", record.engine),
         *(("--blocks", file.name) for file in record.blocks),
     ]
     words = [str(word) for flag in flags if flag[1] is not None for word in flag]
+    words += ["--nominal"] * record.nominal
     # A record from Windows may name its data with backslashes among the options.
     names = {file.name.replace("/", "\\"): file.name for file in record.data}
     options = [names.get(word, word) for word in record.data_options]

@@ -85,7 +85,11 @@ def cut(
     inputs = _constants(design, given, {_stem(node) for node in signals.values()}, case)
 
     # As outputs, the signals are followed through subsystems, and checked, as any others are.
-    keys = {k: x for k, x in design.root.entries.items() if k not in ("metrics", "plots")}
+    keys = {
+        k: x
+        for k, x in design.root.entries.items()
+        if k not in ("metrics", "requirements", "plots")
+    }
     outer = {key: node for key, node in signals.items() if "/" not in str(node.value)}
     probed = design.variant(keys | {"outputs": Node(outer, design.root.place)})
     model = probed.runner(case, inputs, None).model

@@ -19,13 +19,14 @@ from ..core.params import Array
 from ..core.version import __version__
 from ..diagram import catalog
 from ..diagram.model import Choices
-from ..diagram.revising import Structural, numbers_of
+from ..diagram.revising import Structural, numbers_of, open_value
 from ..diagram.source import Node
 from ..diagram.values import NUMBER
 from ..engine.design import Design
 from ..engine.dispatch import Values
 from ..engine.runner import Options
 from ..engine.runs import Runs
+from .monte_carlo import MonteCarlo, reaches_model
 from .snapshot import python_files
 
 #: A batch of points starts with enough runs to fill the lanes, and grows to take about this long.
@@ -88,8 +89,9 @@ class Job:
     def run(self, point: Point, options: Options, share: Callable[[int], range] = range) -> Runs:
         """`share` is given the runs that the diagram asks for, and says which to make."""
         design = self.design(point)
-        runs = share(design.runner_for(self.inputs).model.runs)
-        return design.run(self.inputs, self.seed, runs, None, replace(options, engine=self.engine))
+        asked = design.runner_for(self.inputs).model.runs
+        study = MonteCarlo(design, self.inputs, self.seed, draws=asked > 1)
+        return study.begin(share(asked), replace(options, engine=self.engine))()
 
     def each(self, grid: Grid, wanted: Sequence[int], options: Options) -> Iterator[Batch]:
         """Points that differ only in numbers share a program, and fill its lanes together."""
@@ -117,15 +119,13 @@ class Job:
     def _batch(
         self, design: Design, numbers: list[int], values: Values, runs: int, options: Options
     ) -> Iterator[Batch]:
-        left, noise = dict.fromkeys(numbers), np.tile(np.arange(runs), len(numbers))
+        left, study = dict.fromkeys(numbers), MonteCarlo(design, self.inputs, self.seed, runs > 1)
         try:
             if not values:
-                yield Batch(numbers, design.run(self.inputs, self.seed, range(runs), None, options))
+                yield Batch(numbers, study.begin(range(runs), options)())
                 return
-            for rows, found in design.run_rows(
-                self.inputs, self.seed, noise, None, options, values, "--grid {}"
-            ):
-                yield Batch(done := [numbers[row // runs] for row in rows[::runs].tolist()], found)
+            for points, found in study.run_points(values, runs, options, "--grid {}"):
+                yield Batch(done := [numbers[point] for point in points], found)
                 for number in done:
                     del left[number]
         except Error as error:
@@ -139,6 +139,8 @@ class Job:
         for (name, nodes), place in zip(grid.values.items(), places, strict=True):
             try:
                 model = self.design(Point(grid.cases[0])).runner_for(self.inputs).model
+                if reaches_model(model, name, checked=False):
+                    open_value(model, name)
                 numeric[name] = np.array(numbers_of(model, name, nodes))[place]
             except (Structural, Error):
                 kinds = kinds * len(nodes) + place

@@ -18,7 +18,7 @@ from ..diagram.model import Model
 from ..engine.design import Design
 from ..engine.dispatch import Values
 from ..engine.runner import Options
-from ..engine.runs import in_order
+from .monte_carlo import MonteCarlo
 from .summary import summarise
 
 _PLACE = Place("--metric")
@@ -56,6 +56,8 @@ class Objective:
         self._scored: dict[object, tuple[Design, source.Node]] = {}
         self.design, self.inputs, self.seed, self.engine = design, inputs, seed, engine
         self.cases = design.cases
+        #: The parameters that are being fitted, which are not drawn even before they are changed.
+        self.free: list[str] = []
         self.rows = len(next(iter(inputs.values()), ()))
         self.split = self.rows - round(self.rows * hold_out)
         if inputs and not self.split:
@@ -111,7 +113,8 @@ class Objective:
 
     def _variant(self, design: Design, values: Mapping[str, Any], entry: source.Node) -> Design:
         """The diagram with these values and this metric alone, so that nothing else is run."""
-        keys = {k: x for k, x in design.root.entries.items() if k not in ("outputs", "plots")}
+        unused = ("outputs", "requirements", "plots")
+        keys = {k: x for k, x in design.root.entries.items() if k not in unused}
         keys["metrics"] = source.Node({self.name: entry}, entry.place)
         return design.variant(keys, params=self.parameters(values))
 
@@ -148,9 +151,8 @@ class Objective:
             with warnings.catch_warnings(action="ignore"):
                 runs = np.arange(design.runner_for(arrays, case).model.runs)
                 rows = {name: np.repeat(x, len(runs), 0) for name, x in values.items()}
-                result = in_order(
-                    design.run_rows(arrays, seed, runs, case, options, rows, "--fit {}")
-                )
+                study = MonteCarlo(design, arrays, seed, len(runs) > 1, case, self.free)
+                result = study.run(runs, options, rows, "--fit {}")
                 if result.failed:
                     raise RunError(result.failure)
                 if self.name not in result.metrics:

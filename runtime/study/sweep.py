@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,10 +16,11 @@ import numpy as np
 
 from ..core.building import building
 from ..core.errors import Error
+from ..diagram.document import Document
 from ..engine.runner import Options, Progress
 from ..engine.runs import Runs
 from .job import Batch, Grid, Job
-from .summary import Estimate, mean_of, summarise_each
+from .summary import Estimate, Verdict, mean_of, signed_metrics, summarise_each, verdicts
 
 
 @dataclass
@@ -31,6 +32,7 @@ class Outcome:
     diverged: int = 0
     #: Why the point has no metrics, or else why a run diverged.
     problem: str = ""
+    requirements: dict[str, Verdict] = field(default_factory=dict)
 
 
 class Points:
@@ -51,6 +53,7 @@ class Points:
     def run(self, address: str | None = None, progress: Progress | None = None) -> list[Outcome]:
         """Do the points that are left, here or on the cluster at `address`."""
         left = [number for number in range(self.size) if number not in self.outcomes]
+        signed = signed_metrics(document := Document(self.job.root, None, []))
 
         def report(done: int, total: int) -> None:
             """Of the points that are being run, which are taken to be as many as one."""
@@ -68,7 +71,7 @@ class Points:
 
                 batches = stack.enter_context(connect(address, self.job)).each(self.grid, left)
             for batch in batches:
-                found = dict(zip(batch.numbers, outcomes_of(batch), strict=True))
+                found = dict(zip(batch.numbers, _outcomes(batch, document, signed), strict=True))
                 self.outcomes |= found
                 # A refusal is quick to repeat, and its cause may be a worker's missing package.
                 if self.journal and isinstance(batch.result, Runs):
@@ -107,10 +110,13 @@ def _recall(journal: Path) -> Iterator[tuple[int, Outcome]]:
         with suppress(ValueError, TypeError, KeyError):
             number, fields = json.loads(line)
             metrics = {
-                name: Estimate(np.array(one["mean"]), np.array(one["ci95"]), one["labels"])
+                name: Estimate(
+                    labels=one.pop("labels"), **{k: np.array(x) for k, x in one.items() if x}
+                )
                 for name, one in fields["metrics"].items()
             }
-            yield number, Outcome(**fields | {"metrics": metrics})
+            met = {name: Verdict(**one) for name, one in fields["requirements"].items()}
+            yield number, Outcome(**fields | {"metrics": metrics, "requirements": met})
 
 
 def mean_outcome(each: Mapping[str, Outcome]) -> Outcome:
@@ -121,17 +127,14 @@ def mean_outcome(each: Mapping[str, Outcome]) -> Outcome:
     return Outcome(metrics, runs, sum(one.diverged for one in each.values()), next(faults, ""))
 
 
-def outcome_of(result: Runs | Error) -> Outcome:
-    return outcomes_of(Batch([0], result))[0]
-
-
 @building()
-def outcomes_of(batch: Batch) -> list[Outcome]:
+def _outcomes(batch: Batch, document: Document, signed: Container[str]) -> list[Outcome]:
     result, points = batch.result, len(batch.numbers)
     if isinstance(result, Error):
         return [Outcome(problem="; ".join(str(result).splitlines())) for _ in batch.numbers]
     runs, failed = (result.runs or 1) // points, dict[int, dict[int, str]]()
-    found = [Outcome(metrics, runs) for metrics in summarise_each(result, points)]
+    each = summarise_each(result, points, signed), verdicts(result, document, points)
+    found = [Outcome(metrics, runs, 0, "", met) for metrics, met in zip(*each, strict=True)]
     for row, cause in result.failed.items():
         failed.setdefault(row // runs, {})[row % runs] = cause
     for place, own in failed.items():

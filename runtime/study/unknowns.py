@@ -16,10 +16,11 @@ from ..core.errors import DiagramError, Place, count, describe, refuse, suggest
 from ..core.formula import Formula
 from ..core.params import Array, is_square
 from ..core.text import element_names
+from ..diagram.bounds import bounds
 from ..diagram.document import NAME
 from ..diagram.graph import Instance
 from ..diagram.model import Model
-from ..diagram.values import Binding, Scope, Unset
+from ..diagram.values import Binding, Rebinding, Scope, Unset
 from .objective import Objective
 
 _FIT = re.compile(rf"({NAME})(?:\[([0-9]{{1,9}})\])?(?:\s*=\s*(.+))?")
@@ -97,6 +98,9 @@ class Unknowns:
             raise refuse(place, _FORMS)
         name, (low, high, scale) = found[1], _read_range(found[3], place)
         value = self._given(name, place)
+        if next(iter(self._models.values())).document.params[name].choices:
+            raise refuse(place, f"{name} has choices, so it cannot be fitted; sweep it instead")
+        lows, highs = self._bounds(name, value)
         indices = _free(value)
         if not indices:
             raise refuse(place, f"{name} is {describe(value.shape)}, so it has no diagonal to fit")
@@ -118,13 +122,16 @@ class Unknowns:
             low = 0.0
         labels = dict(zip(np.ndindex(value.shape), element_names(name, value.shape), strict=True))
         for index in indices:
-            start, least, most = min(max(float(value[index]), low), high), low, high
+            least, most = max(low, float(lows[index])), min(high, float(highs[index]))
+            if least > most:
+                raise refuse(place, f"that is outside the min and max of {labels[index]}")
+            start = min(max(float(value[index]), least), most)
             if log and start <= 0:
                 self.warnings.append(f"{labels[index]} stays at {start:g}, off the log scale")
                 continue
             if log:
-                least = low if low > 0 else max(start / _REACH, 1e-300)
-                most = high if high < math.inf else min(start * _REACH, 1e300)
+                least = least if least > 0 else max(start / _REACH, 1e-300)
+                most = most if most < math.inf else min(start * _REACH, 1e300)
             if whole := not _covariances(fields) and self._is_whole(name, value, index):
                 least, most = float(np.ceil(least)), float(np.floor(most))
                 start = min(max(start, least), most)
@@ -160,12 +167,29 @@ class Unknowns:
             )
         return found[0]
 
+    def _bounds(self, name: str, value: Array) -> tuple[Array, Array]:
+        """The declared `min` and `max` of each element that hold in every case."""
+        low, high = np.full(value.shape, -math.inf), np.full(value.shape, math.inf)
+        for model in self._models.values():
+            scope = Rebinding(model.params).copy(model.scope)
+            with suppress(Unset):
+                own = bounds(model.document.params[name], value.shape, scope.number)
+                low, high = np.maximum(low, own[0]), np.minimum(high, own[1])
+        return low, high
+
+    def _changed(self, name: str, value: Array, wanted: Array) -> Array:
+        """As near to `wanted` as the bounds allow; from a bound, half as far the other way."""
+        low, high = self._bounds(name, value)
+        inward = np.clip(value - (wanted - value) / 2, low, high)
+        near = np.clip(wanted, low, high)
+        return np.where(near == value, inward, near)
+
     def _fields(self, name: str, value: Array) -> list[tuple[Instance, str]]:
         """The parameters of blocks that follow this one, found by changing it."""
         changed = np.array(2 * value)
         for index in _free(value):
             changed[index] = changed[index] or 1
-        fields = []
+        changed, fields = self._changed(name, value, changed), []
         for case, model in self._models.items():
             with suppress(DiagramError):
                 others = self._objective.model({name: changed}, case).graph.instances
@@ -188,7 +212,7 @@ class Unknowns:
             nudged = value.copy()
             nudged[index] += fraction
             with suppress(DiagramError):
-                self._objective.model({name: nudged})
+                self._objective.model({name: self._changed(name, value, nudged)})
                 return False
         return True
 
@@ -201,6 +225,7 @@ class Unknowns:
                 fields = self._fields(name, value)
                 if (
                     _covariances(fields)
+                    and not model.document.params[name].choices
                     and any(value[index] > 0 for index in _free(value))
                     and any(one.path in sources for one, _ in fields)
                     and not any(_draws(one) for one, _ in fields)

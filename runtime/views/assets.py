@@ -92,12 +92,13 @@ async function draw(plot) {
   const chart = charts[plot.dataset.chart];
   const [xaxis, yaxis] = ["x", "y"].map((key) => axis(chart[key], chart.log.includes(key)));
   if (chart.limits) yaxis.range = chart.log ? chart.limits.map(Math.log10) : chart.limits;
+  const cloud = chart.toScale || chart.x !== "t (s)" && chart.traces[0]?.style === "dots";
   if (chart.toScale) {
     yaxis.scaleanchor = "x";
     plot.classList.add("map");
   }
   await Plotly.newPlot(plot, chart.traces.flatMap(traces), {
-    xaxis, yaxis, showlegend: chart.legend, hovermode: chart.toScale ? "closest" : "x unified",
+    xaxis, yaxis, showlegend: chart.legend, hovermode: cloud ? "closest" : "x unified",
     hoverlabel: { namelength: -1 }, margin: { l: 58, r: 16, t: chart.legend ? 24 : 8, b: 40 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: "#3b4656" },

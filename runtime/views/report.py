@@ -40,6 +40,8 @@ class Case:
     sections: list[Section]
     #: What the reader should know about the plots.
     remarks: list[str]
+    #: Which parameters were drawn.
+    draws: list[str]
 
 
 def page(title: str, model: Model, cases: list[Case], facts: dict[str, str]) -> bytes:
@@ -132,6 +134,7 @@ def _metrics(cases: list[Case]) -> str:
         heading = _tag("h3", f"Case {case.name}") if case.name != "default" else ""
         spread = ": means, with 95% intervals." if runs - len(result.failed) > 1 else "."
         about = _prose(f"{count(runs, 'run')} of {count(result.steps, 'step')}{spread}")
+        about += "".join(map(_prose, case.draws))
         parts.append(f"<div>{heading}{about}{_tables(case.metrics)}{_failures(result)}</div>")
     return f'<div class="row">{"".join(parts)}</div>' if parts else ""
 

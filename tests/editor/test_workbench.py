@@ -345,3 +345,23 @@ def test_a_block_dropped_on_a_wire_gets_room_and_faces_along_it():
 def test_an_expression_offers_its_inputs_as_they_are_written():
     state = opened("blocks: {f: {type: expression, expression: b * a + c}}").state()
     assert state["items"]["f"]["inputs"] == ["b", "a", "c"]
+
+
+def test_bounds_distributions_and_requirements_in_the_forms():
+    bench = opened(LOOP + "metrics: {size: {type: rmse, in: amp}}\nrequirements: {ok: size < $k}\n")
+    for key, text in {"min": "1", "max": "3", "vary": "normal($k, 0.1)", "unit": "V"}.items():
+        do(bench, "assign", path=["params", "k", key], text=text)
+    do(bench, "assign", path=["requirements", "ok", "share"], text="0.9")
+    do(bench, "retitle", section="params", old="k", name="g")
+    do(bench, "rename", key="metrics.size", name="level")
+    [g] = bench.state()["outermost"]["params"]
+    assert (g["slider"]["low"], g["slider"]["high"], g["unit"]) == (1, 3, "V")
+    assert do(bench, "assign", path=["params", "g", "default"], text="2.5")["problems"] == []
+    data = yaml.safe_load(bench.sheets[bench.root].text)
+    keys = {"min": 1, "max": 3, "vary": "normal($g, 0.1)", "unit": "V"}
+    assert data["params"]["g"] == {"default": 2.5, "doc": "The gain.", **keys}
+    assert data["requirements"] == {"ok": {"that": "level < $g", "share": 0.9}}
+    [fault] = do(bench, "assign", path=g["path"], text="4")["problems"]
+    assert (fault["section"], fault["name"]) == ("cases", "slow") and "at most 3 V" in fault[
+        "message"
+    ]

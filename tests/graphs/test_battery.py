@@ -53,7 +53,10 @@ def test_another_cell_with_a_long_rest_and_no_truth():
 
 @pytest.mark.parametrize(
     ("params", "message"),
-    [({"ocv": [4.2, 3.7, 3]}, "from_empty_to_full"), ({"start": 71}, "from_0_to_1")],
+    [
+        ({"ocv": [4.2, 3.7, 3]}, "from empty to full"),
+        ({"start": 71}, "start is 71, but must be at most 1.5"),
+    ],
 )
 def test_a_table_upside_down_or_a_charge_in_percent_is_refused(params, message):
     with pytest.raises(estiflow.DiagramError, match=message):

@@ -337,3 +337,11 @@ def test_a_client_of_another_platform(elsewhere, write, cli, dask):
 
     again = cli("new", "again/d.yaml", "--from", "r.csv")
     assert (again.code, "warning" in again.err) == (0, False), again.err
+
+
+def test_draws_and_requirements(same):
+    study = "suspension", "--runs", 30, "--duration", 0.5, "--json"
+    found = json.loads(same("run", *study).out)["cases"]["default"]
+    assert found["metrics"]["jolt"]["min"] < found["metrics"]["jolt"]["max"]
+    assert found["requirements"]["calm"]["runs"] == 30
+    same("sweep", *study, "--grid", "mass=300,400")

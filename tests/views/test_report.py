@@ -349,3 +349,34 @@ def test_cases_switch_plots_zoom_together_and_the_policy_stops_requests(report, 
             assert asked == ["/image"]
         finally:
             server.shutdown()
+
+
+def test_the_spread_over_the_runs(load):
+    diagram = load("""
+        dt: 1
+        steps: 5
+        runs: 60
+        params:
+          small: {default: 0, vary: "uniform(0, 0.1)"}
+          slope: {default: 1, vary: "uniform(1, 2)", unit: <b>}
+        blocks:
+          time: {type: ramp}
+          y: {type: expression, expression: $slope * u + $small, in: time}
+        outputs: {y: y}
+        metrics: {peak: {type: max_error, in: y}}
+        requirements: {low: peak < 7}
+    """)
+    diagram.report("r.html")
+    page, drawn = Page(), diagram.run(runs=60).params
+    y = np.outer(drawn["slope"], np.arange(5)) + drawn["small"][:, None]
+    (bars,) = page.traces("peak")
+    assert_close(bars["y"], np.histogram(y[:, -1], len(bars["y"]))[0])
+    ranking = page.rows[page.rows.index(["peak", "explains", "correlation"]) + 1 :]
+    assert [row[0] for row in ranking[:2]] == ["slope (<b>)", "small"]
+    outer, inner, median, failing = page.traces("y")
+    found = outer["y"], inner["y"], median["y"], inner["top"], outer["top"]
+    assert_close(found, np.percentile(y, [0, 5, 50, 95, 100], axis=0))
+    assert_close(failing["y"], y[np.argmax(y[:, -1] >= 7)])
+    assert any(row[:3] == ["low", "peak < 7", f"{np.sum(y[:, -1] < 7)} of 60"] for row in page.rows)
+    diagram.report("r.html", run=9)
+    assert_close(Page().traces("y")[0]["y"], y[9])

@@ -13,7 +13,8 @@ import numpy as np
 from ...core.errors import Error
 from ...core.params import REQUIRED, Param
 from ...diagram import catalog, source
-from ...diagram.document import DATA_KEYS, KEYS, Document
+from ...diagram.bounds import bounds, numeric_choices
+from ...diagram.document import DATA_KEYS, KEYS, PARAMETER_KEYS, REQUIREMENT_KEYS, Document
 from ...diagram.editing.spans import MERGE, Span
 from ...diagram.editing.wires import path_of, signals_of, value_at
 from ...diagram.editing.writing import shown
@@ -21,7 +22,7 @@ from ...diagram.listing import Listing, listings, show_default
 from ...diagram.model import Model
 from ...diagram.outline import Item
 from ...diagram.solving import OPTIONS
-from ...diagram.values import Unset
+from ...diagram.values import Rebinding, Unset
 from ...views.scene.shapes import COLOURS, OTHER_COLOURS
 
 Json = dict[str, Any]
@@ -141,6 +142,7 @@ def diagram_form(document: Document, model: Model | None, case: str | None) -> J
             _setting(["plots", k], source.plain(x)) for k, x in document.root.under("plots").items()
         ],
         "params": [_parameter(name, document, data, model, case) for name in document.params],
+        "requirements": [_requirement(name, data) for name in document.requirements],
         "cases": list(document.cases),
         "metrics": list(document.metrics),
     }
@@ -150,6 +152,13 @@ def _setting(path: list[str], value: Any, doc: str = "") -> Json:
     prose = path[-1] in ("title", "description") and isinstance(value, str)
     text = value.strip() if prose else shown(value)
     return {"name": path[-1], "path": path, "text": text, "doc": doc, "choices": []}
+
+
+def _requirement(name: str, data: Any) -> Json:
+    path, written = ["requirements", name], data["requirements"][name]
+    keys = written if isinstance(written, dict) else {"that": written}
+    that, share = (_setting([*path, k], keys.get(k), x) for k, x in REQUIREMENT_KEYS.items())
+    return that | {"name": name, "doc": "", "keys": [share]}
 
 
 def _parameter(
@@ -163,13 +172,21 @@ def _parameter(
     if name in document.cases.get(case or "", {}):
         path = ["cases", str(case), name]
     text = shown(value_at(data, tuple(path)))
-    found = _setting(path, None, document.params[name].doc) | {"name": name, "text": text}
+    declared = document.params[name]
+    found = _setting(path, None, declared.doc) | {"name": name, "text": text, "unit": declared.unit}
+    found["choices"] = [shown(source.plain(x)) for x in declared.choices]
+    keys = written if isinstance(written, dict) else {}
+    found["keys"] = [
+        _setting(["params", name, key], keys.get(key), doc)
+        for key, doc in PARAMETER_KEYS.items()
+        if "type" not in keys
+    ]
     is_word = text.lower() in ("true", "false")
     return found | {"slider": _slider(name, document, model) if model and not is_word else None}
 
 
 def _slider(name: str, document: Document, model: Model) -> Json | None:
-    """For a single number: ten times more and less, and as far as any case goes."""
+    """For a single number: from min to max, or else ten times more and less, and to each case."""
     numbers = []
     for node in [model.params[name], *(x[name] for x in document.cases.values() if name in x)]:
         with suppress(Error, Unset):
@@ -184,5 +201,19 @@ def _slider(name: str, document: Document, model: Model) -> Json | None:
     choice = len(set(numbers)) > 2 and set(numbers) <= set(range(len(numbers)))
     whole = choice or any(name in field.reads and field.value == value for field in counts)
     ends = [*numbers, *(() if choice else (value / 10, value * 10) if value else (1,))]
-    low, high = min(ends), max(ends)
-    return {"value": value, "low": low, "high": high, "whole": whole, "log": low * high > 0}
+    declared, scope = document.params[name], Rebinding(model.params).copy(model.scope)
+    try:
+        least, most = map(float, bounds(declared, (), scope.number))
+        choices = sorted(
+            float(x) for x in numeric_choices(declared, scope.number) if not np.ndim(x)
+        )
+    except (Error, Unset):
+        return None
+    if math.isfinite(most - least):
+        ends = [least, most]
+    elif value in (least, most):
+        ends += [value + (abs(value) or 1) * (1 if value == least else -1)]
+    low, high = max(min(choices or ends), least), min(max(choices or ends), most)
+    found = {"value": value, "low": low, "high": high, "whole": whole, "log": low * high > 0}
+    limits = {"choices": choices, "bounds": f"{least} {most} {choices}"}
+    return found | limits if low < high else None

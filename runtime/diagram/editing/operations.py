@@ -141,7 +141,13 @@ class Operations:
         check_name(name, self.names(item.kind), any_text=item.kind in ("output", "metric"))
         if item.kind == "output":
             yield from self._replot({item.name: name})
-        elif item.kind != "metric":
+        elif item.kind == "metric":
+            word = re.compile(_WORD.format(re.escape(item.name)))
+            for title, old in mapping(self.data.get("requirements")).items():
+                path = ("requirements", title, *["that"] * isinstance(old, dict))
+                that = value_at(self.data, path)
+                yield from _retexted(that, path, lambda text: word.sub(lambda _: name, text))
+        else:
 
             def renamed(signal: str) -> str:
                 block, rest = split(signal)
@@ -182,13 +188,14 @@ class Operations:
         if old is None or isinstance(old, dict) or value is None:
             return
         short = {"solver": "method", "data": "file"}.get("/".join(map(str, path)))
-        if short := short or ("default" if path[0] == "params" and len(path) == 2 else None):
+        of_entry = {"params": "default", "requirements": "that"}.get(str(path[0]))
+        if short := short or (of_entry if len(path) == 2 else None):
             yield Put(path, {short: old})
         elif path == ("inputs",):
             yield Put(path, dict.fromkeys(_listed(old)))
 
     def create(self, section: str, name: str, text: str = "") -> Iterator[Change]:
-        """A parameter, a case or a panel of the plots."""
+        """A parameter, a case, a requirement or a panel of the plots."""
         check_name(name, self.data.get(section) or (), any_text=section != "params")
         yield Put((section, name), {} if section == "cases" else typed(text))
 

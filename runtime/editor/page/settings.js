@@ -6,7 +6,7 @@ import { fault, section, settingRow, textInput } from "./fields.js";
 import { offers } from "./palette.js";
 import { edit, isLocked, store } from "./store.js";
 
-/** @import {Setting} from "./types.js" */
+/** @import {Described, Setting} from "./types.js" */
 
 /**
  * Where a parameter's value comes from, if that is not its default.
@@ -39,6 +39,29 @@ function namedRow(part, setting) {
       (problem) => problem.section === part && problem.name === name,
     ),
   });
+}
+
+/**
+ * A named row, and the rows of its other keys, which fold away.
+ * @param {string} part
+ * @param {Described} entry
+ */
+function describedRows(part, entry) {
+  const given = entry.keys.filter((key) => key.text).map((key) => `${key.name} ${key.text}`);
+  const summary = given.join(", ") || entry.keys.map((key) => key.name).join(", ");
+  const rows = entry.keys.map((key) =>
+    settingRow({ ...key, name: `${key.name} of ${entry.name}` }, { label: key.name }),
+  );
+  return [
+    namedRow(part, entry),
+    rows.length > 0 &&
+      h(
+        "details",
+        { class: "keys", "data-id": `keys of ${entry.name}` },
+        h("summary", {}, summary),
+        ...rows,
+      ),
+  ];
 }
 
 /**
@@ -78,8 +101,14 @@ export function settingsForm() {
     section(
       "Parameters",
       true,
-      ...diagram.params.map((one) => namedRow("params", one)),
+      ...diagram.params.flatMap((one) => describedRows("params", one)),
       adder("params", "parameter", "0.1"),
+    ),
+    section(
+      "Requirements",
+      diagram.requirements.length > 0,
+      ...diagram.requirements.flatMap((one) => describedRows("requirements", one)),
+      adder("requirements", "requirement", `${diagram.metrics[0] ?? "overshoot"} < 10`),
     ),
     section(
       "Solver",

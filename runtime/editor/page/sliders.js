@@ -15,11 +15,16 @@ let root = "";
  * @param {Slider} range
  * @param {number} position
  */
-function valueAt({ low, high, log, whole }, position) {
+function valueAt({ low, high, log, whole, choices }, position) {
   const value = log
     ? low * (high / low) ** (position / STEPS)
     : low + ((high - low) * position) / STEPS;
-  return `${whole ? Math.round(value) : Number(value.toPrecision(3))}`;
+  if (choices.length)
+    return `${choices.reduce((a, b) => (Math.abs(b - value) < Math.abs(a - value) ? b : a))}`;
+  if (whole) return `${Math.min(Math.max(Math.round(value), Math.ceil(low)), Math.floor(high))}`;
+  const spans = Math.max(Math.abs(low), Math.abs(high)) / (high - low);
+  const digits = Math.min(15, 3 + Math.max(0, Math.floor(Math.log10(spans))));
+  return `${Math.min(Math.max(Number(value.toPrecision(digits)), low), high)}`;
 }
 
 /**
@@ -65,16 +70,17 @@ async function commit({ name, path }, text) {
  * @param {Slider} slider
  */
 function row(parameter, slider) {
-  const { name, doc, text } = parameter;
+  const { name, doc, text, unit } = parameter;
   const tried = Object.hasOwn(runs.values, name) ? runs.values[name] : null;
   const value = tried === null || Number.isNaN(Number(tried)) ? slider.value : Number(tried);
   const known = ranges.get(name);
-  const range = known && known.low <= slider.value && slider.value <= known.high ? known : slider;
+  const holds = known?.bounds === slider.bounds && known.low <= slider.value;
+  const range = holds && slider.value <= known.high ? known : slider;
   ranges.set(name, range);
   return h(
     "label",
     { class: "slider", "data-id": name, title: doc },
-    h("span", {}, name),
+    h("span", {}, unit ? `${name} (${unit})` : name),
     h("input", {
       type: "range",
       max: STEPS,

@@ -16,10 +16,13 @@
  * @typedef {{name: string, doc: string, default: string, choices: string[], required: boolean}} Declared
  * @typedef {{doc: string, fields: Declared[], ports: Record<string, string>}} Type
  * @typedef {{name: string, path: string[], text: string, doc: string, choices: string[]}} Setting
- * @typedef {{value: number, low: number, high: number, whole: boolean, log: boolean}} Slider
- * @typedef {Setting & {slider: Slider | null}} Parameter
+ * @typedef {{value: number, low: number, high: number, whole: boolean, log: boolean,
+ *   choices: number[], bounds: string}} Slider `bounds` changes when the declared ones do.
+ * @typedef {Setting & {keys: Setting[]}} Described `keys` are what it declares beside its value.
+ * @typedef {Described & {slider: Slider | null, unit: string}} Parameter
  * @typedef {{settings: Setting[], solver: Setting[], reading: Setting[], map: Setting[],
- *   plots: Setting[], params: Parameter[], cases: string[], metrics: string[]}} Diagram
+ *   plots: Setting[], params: Parameter[], requirements: Described[], cases: string[],
+ *   metrics: string[]}} Diagram
  * @typedef {{message: string, file: string, line: number, here: boolean, block: string[], item: string,
  *   field: string, section: string, name: string, warning: boolean}} Problem
  * @typedef {{revision: number, root: string, file: string, text: string, trail: string[],
