@@ -11,9 +11,7 @@ from estiflow import Array, Block, BlockError, Roots, Symbol, param
 from .filters import Rational
 from .lettering import factors, line
 from .sampling import UnitDelay
-from .shapes import alike, pushed, shaped_as
-
-_LONGEST = 300_000
+from .shapes import alike, shaped_as
 
 
 class ZeroPole(Rational):
@@ -105,7 +103,7 @@ class SecondOrderIntegrator(Block):
 
     family = "dynamics"
     symbol = Symbol("1", "s²")
-    before_jump = ("before",)
+    before_jump, comes_to_rest = ("before",), True
 
     initial: Array = param(0.0, "The first y.")
     initial_rate: Array = param(0.0, "The first dy/dt.")
@@ -157,77 +155,6 @@ class SecondOrderIntegrator(Block):
         back = np.where(t - struck < 1e-4 * self.dt, 0, back)
         y = np.clip(y, self.low, self.high)
         return _Motion(y, np.where(hit, back, rate), np.where(hit, t, struck))
-
-
-class TransportDelay(Block):
-    """y(t) = u(t - seconds)
-
-    Under a solver, the input over each tick is kept as a parabola with the same first value, mean
-    and first moment, so a jump at a tick stays sharp. With none, a line joins the samples.
-    """
-
-    family = "dynamics"
-    known_as = "time_delay dead_time"
-    symbol = Symbol("exp(−{seconds} s)")
-
-    seconds: float = param(doc="The delay; it need not be whole ticks.", ge=0, known_as="delay")
-    initial: Array = param(0.0, "The output until the first input comes through.")
-
-    def setup(self) -> None:
-        if self.seconds > _LONGEST * self.dt:
-            raise BlockError(f"seconds may be at most {_LONGEST:,} ticks", "seconds")
-        self.whole = self.ticks(self.seconds) - (not self.on_ticks(self.seconds))
-        self.part = 0.0 if self.on_ticks(self.seconds) else self.seconds / self.dt - self.whole
-        self.feedthrough = not self.whole
-
-    def start(self, u: Array) -> tuple[Array, Array]:
-        """The parabola of each tick, oldest first; and two integrals over the present one."""
-        first = sum(alike(self, u=u, initial=self.initial))
-        terms = [first, *[0 * first] * (2 if self.is_integrated else 0)]
-        return np.stack([np.stack(terms)] * (self.whole + 1)), np.zeros((2, *np.shape(first)))
-
-    def output(self, state: tuple[Array, Array], t: Array, u: Array | None = None) -> Any:
-        past, (area, _) = state
-        if not self.seconds:
-            return u
-        if not self.is_integrated:
-            newer = past[1, 0] if u is None else u
-            early = self.just_after(t) < self.seconds
-            between = newer + self.part * (past[0, 0] - newer) if self.part else newer
-            return np.where(early, past[0, 0], between)
-        along = self._along(t) - self.part
-        if u is None:
-            newer = _parabola(past[1], along)
-        else:
-            newer = u - 2 * self.part * (u - area / (along + self.part)) / (along + self.part)
-        early = along + self.just_after(t) / self.dt < t / self.dt
-        return np.where(early, _parabola(past[0], along + 1), newer) if self.part else newer
-
-    def update(self, state: tuple[Array, Array], u: Array) -> tuple[Array, Array]:
-        return pushed(state[0], shaped_as(state[1][0], u)), state[1]
-
-    def derivative(self, state: tuple[Array, Array], u: Array, t: Array) -> tuple[None, Array]:
-        u = np.broadcast_to(shaped_as(state[1][0], u), state[1].shape[1:])
-        return None, np.stack([u, u * self._along(t)]) / self.dt
-
-    def edges(self, t: Array) -> Any:
-        tick = np.floor(t / self.dt)
-        return (tick + np.where(t / self.dt - tick < self.part, self.part, 1)) * self.dt
-
-    def after_tick(self, state: tuple[Array, Array], u: Array) -> tuple[Array, Array]:
-        past, (area, moment) = state
-        first = np.broadcast_to(shaped_as(area, u), np.shape(area))
-        area, moment = area - first, moment - first / 2
-        terms = np.stack([first, 18 * area - 24 * moment, 36 * moment - 24 * area])
-        return pushed(past, terms), np.zeros(state[1].shape)
-
-    def _along(self, t: Array) -> Any:
-        """How far t is through its tick."""
-        return t / self.dt - np.floor(self.just_after(t) / self.dt)
-
-
-def _parabola(terms: Array, x: Any) -> Any:
-    return terms[0] + x * (terms[1] + x * terms[2])
 
 
 class ZeroOrderHold(Block):

@@ -82,6 +82,12 @@ class RateLimiter(_Discontinuity):
     def jump(self, state: tuple[Array, Array], u: Array, t: Array) -> tuple[Array, Array]:
         return self.output(state, u, t), t
 
+    def turns(self, u: Array, t: Array) -> Array:
+        """The limit starts to act where u becomes steeper than it."""
+        fall = self.rise if self.fall is None else self.fall
+        u, rise, fall = alike(self, u=u, rise=self.rise, fall=fall)
+        return np.stack([u - np.where(np.isinf(x), 0, x) * t for x in (rise, -fall)])
+
 
 class DeadZone(_Discontinuity):
     """y = 0 between low and high, and otherwise how far u is past them"""
@@ -114,10 +120,14 @@ class Backlash(_Discontinuity):
 
     def output(self, state: Array, u: Array) -> Array:
         u, y, width = alike(self, u=u, initial=state, width=self.width)
-        return np.clip(y, u - width / 2, u + width / 2)
+        # In this order, a y that is at an end of the play counts as being pushed.
+        return np.minimum(u + width / 2, np.maximum(u - width / 2, y))
 
     def jump(self, state: Array, u: Array) -> Array:
         return self.output(state, u)
+
+    def turns(self, u: Array) -> Array:
+        return u
 
 
 class Quantizer(_Discontinuity):
@@ -136,7 +146,7 @@ class Quantizer(_Discontinuity):
 class Friction(_Discontinuity):
     """y = coulomb · sign(u) + viscous · u, for a velocity u
 
-    A body that is to come to rest needs `smoothing`, or else the force switches without end.
+    Under `auto` and `stiff`, a body sticks for as long as the other forces are below `coulomb`.
     """
 
     known_as = "coulomb_friction"
@@ -151,6 +161,3 @@ class Friction(_Discontinuity):
         return (
             coulomb * (np.tanh(u / self.smoothing) if self.smoothing else np.sign(u)) + viscous * u
         )
-
-    def events(self, u: Array) -> Array | None:
-        return None if self.smoothing else u

@@ -36,10 +36,6 @@ class Compare(_Logic):
         u, to = alike(self, u=u, to=to)
         return _or_missing(_TESTS[self.relation](u, to), u, to)
 
-    def events(self, u: Array, to: Array) -> Any:
-        u, to = alike(self, u=u, to=to)
-        return u - to if self.relation in (">", "<=") else to - u
-
 
 class Logic(_Logic):
     """y = u1 and u2 and ..., or another operation; of one input, over all its elements"""

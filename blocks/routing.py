@@ -28,10 +28,6 @@ class Switch(_Routing):
         passed = control >= level if self.inclusive else control > level
         return np.where(np.isnan(control), control, np.where(passed, on, off))
 
-    def events(self, control: Array) -> Any:
-        control, level = alike(self, control=control, threshold=self.threshold)
-        return level - control if self.inclusive else control - level
-
 
 class Mux(_Routing):
     """y = [u1, u2, ...], one flat vector; with `stack`, a matrix with a row for each input"""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..core.errors import Shape
 from .kernels import Map, Nodes, Pack, Product, Scatter, View, in_order, strides_of
-from .program import CALLS, Kind, Program, function_of
+from .program import CALLS, SWITCHING, Kind, Program, function_of
 
 #: A matrix product with more multiplications than this is a kernel, even among unrolled code.
 _MOST_UNROLLED = 1500
@@ -67,7 +67,10 @@ def apply(program: Program, op: str, grids: Sequence[Nodes]) -> Nodes:
     result = _folded(program, op, grids)
     rest = result < 0
     varying = np.count_nonzero(rest | (program.kinds(result) != Kind.CONSTANT))
-    if rest.any() and varying >= max(program.few, result.size / 8) and is_bulk(program, *grids):
+    many = varying >= max(program.few, result.size / 8) and not (
+        program.watching and op in SWITCHING
+    )
+    if rest.any() and many and is_bulk(program, *grids):
         return _map(program, op, grids)
     if np.count_nonzero(rest) > program.budget:
         program.spend(np.count_nonzero(rest))
@@ -177,6 +180,8 @@ def matmul(program: Program, left: Nodes, right: Nodes) -> Nodes:
     sizes = sorted([*shape, len(right)])
     large = work > _MOST_UNROLLED and program.kernels and (sizes[0] > 1 or sizes[1] >= 16)
     large = large and (4 * work > dense or work > 2 * _MOST_UNROLLED)
+    # An ODE's sparse matrix must show in its Jacobian.
+    large = large and (program.watched is None or 10 * work > dense)
     if large or (work > max(small, dense / 200) and is_bulk(program, left, right)):
         return product(program, left, right)
     if work > program.budget:
@@ -185,8 +190,9 @@ def matmul(program: Program, left: Nodes, right: Nodes) -> Nodes:
     may_be_missing = program.gaps(left).any() or program.gaps(right).any()
     result = np.full(shape, zero)
     columns = right.T.tolist()
-    for i, row in enumerate(left.tolist()):
-        used = [(k, x) for k, x in enumerate(row) if may_be_missing or x != zero]
+    for i, row in enumerate(left):
+        places = np.flatnonzero((row != zero) | may_be_missing)
+        used = list(zip(places.tolist(), row[places].tolist(), strict=True))
         for j, column in enumerate(columns):
             pairs = ((x, column[k]) for k, x in used if may_be_missing or column[k] != zero)
             terms = (program.apply("multiply", x, y) for x, y in pairs)

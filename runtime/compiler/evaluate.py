@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -30,17 +30,20 @@ def evaluator(
     return lambda given: list(map(run(dict(zip(leaves, given, strict=True))).__getitem__, nodes))
 
 
-def steps(program: Program, nodes: Iterable[int]) -> Callable[[Values], Values]:
-    """A function that adds these nodes to the values of all else that they need."""
+def steps(program: Program, nodes: Iterable[int]) -> Callable[..., Values]:
+    """A function that adds these nodes to the values of all else that they need.
+
+    It may also be given a function that changes the value of each of some nodes, and those nodes.
+    """
     nodes = sorted(set(nodes))
     read = {x for node in nodes for x in program.operands(node)}.union(nodes)
     fixed = {x: np.float64(program.args[x][0]) for x in read if program.ops[x] == "constant"}
     work = [(x, _step(program, x)) for x in nodes if x not in fixed and program.ops[x] != "local"]
 
-    def run(given: Values) -> Values:
+    def run(given: Values, change: Any = None, changed: Container[int] = ()) -> Values:
         values = fixed | given
         for node, step in work:
-            values[node] = step(values)
+            values[node] = change(node, step(values)) if node in changed else step(values)
         return values
 
     return run
@@ -85,6 +88,11 @@ def _step(program: Program, node: int) -> Callable[[Values], Any]:
     op, (first, *_) = program.ops[node], program.args[node]
     if op == "entry":
         return lambda values: values[first][node - first - 1]
+    if op == "count":
+        # Only an FMU's start time comes this way, and it is 0 but in the FMU.
+        return lambda _: (
+            Symbolic(x, x.count(*program.args[node])) if (x := Program.tracing()) else 0.0
+        )
     if isinstance(first, Pack):
         return gatherer(program, first.nodes.ravel())
     if isinstance(first, Scatter):

@@ -19,6 +19,9 @@ from .kernels import Kernel, Nodes
 
 #: Operations whose result is true or false. As a number, that is 1 or 0.
 LOGICAL = frozenset({"less", "less_equal", "equal", "logical_and", "logical_or", "logical_not"})
+ROUNDINGS = frozenset({"floor", "ceil", "trunc", "rint"})
+#: Operations that jump or bend.
+SWITCHING = ROUNDINGS | {"less", "less_equal", "absolute", "copysign", "fmod"}
 #: Operations that read no other node. Their arguments are plain data.
 LEAVES = frozenset({"constant", "cell", "input", "count", "slot"})
 _ALL = slice(None)
@@ -192,6 +195,11 @@ class Program:
         #: and what each node that this has kept would otherwise have been folded to.
         self.exact = False
         self.folded: dict[int, int] = {}
+        #: For an ODE: the comparisons and roundings that were made while it was `watching`.
+        self.watched: set[int] | None = None
+        self.watching = False
+        #: Whether a stop may take the place of code that is seldom needed, and whether one has.
+        self.frugal = self.omitted = False
         #: How many calls of users' functions have been traced.
         self.followed = 0
         self.decide: Callable[[int], bool] | None = None
@@ -402,6 +410,8 @@ class Program:
 
     def apply(self, op: str, *args: int) -> int:
         fixed = [self.ops[arg] == "constant" for arg in args]
+        if self.watching and op in SWITCHING and not (self.depth or all(fixed)):
+            return self._watch(op, *args)
         # A constant goes last, so that the order does not depend on its value.
         if op in COMMUTATIVE and (fixed[0], args[0]) > (fixed[1], args[1]):
             args, fixed = args[::-1], fixed[::-1]
@@ -424,6 +434,28 @@ class Program:
         if loose is not None:
             self.folded[node] = loose
         return node
+
+    def _watch(self, op: str, *args: int) -> int:
+        """The operation in terms of comparisons and roundings, each of which is noted."""
+        apply, first, last = self.apply, args[0], args[-1]
+        if op in ("absolute", "copysign"):
+            size = first if op == "absolute" else apply("absolute", first)
+            return apply("select", apply("less", last, self.zero), apply("negative", size), size)
+        if op == "fmod":
+            times = apply("trunc", apply("divide", first, last))
+            return apply("subtract", first, apply("multiply", times, last))
+        with self.watching_for_events(False):
+            node = apply(op, *args)
+        (self.watched if self.watched is not None else set()).add(node)
+        return node
+
+    @contextmanager
+    def watching_for_events(self, watching: bool) -> Iterator[None]:
+        before, self.watching = self.watching, watching and self.watched is not None
+        try:
+            yield
+        finally:
+            self.watching = before
 
     def _fold_zeros(self, op: str, args: tuple[int, ...]) -> int | None:
         """The result if the sign of a zero did not matter, and no value were infinite."""

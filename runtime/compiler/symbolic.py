@@ -32,7 +32,9 @@ _MOST_MASKED = 6
 #: `derive` runs seldom, so there a larger array than this always goes to loops.
 _MOST_UNROLLED = 50
 _GROWING = (np.add, np.subtract, np.multiply, np.square, np.power, np.matmul, np.floor_divide)
-#: Parts of the names of the functions that are traced as `sparse` says.
+#: Parts of the names of the functions whose comparisons, such as for a pivot, are no events.
+_SMOOTH = ("linalg.", "expm", "nan_to_num")
+#: And of those that are traced as `sparse` says.
 _SPARSE = ("linalg.", "scipy.", "expm", "einsum", "convolve", "correlate", "interp")
 
 
@@ -444,6 +446,8 @@ def call(program: Program, function: Rule, name: str, args: Any, kwargs: Any) ->
                 args, kwargs = bound.args, bound.kwargs
         if program.exact and any(part in name for part in _SPARSE):
             rule = partial(sparse, rule)
+        if program.watching and any(part in name for part in _SMOOTH):
+            rule = partial(_unwatched, rule)
         hoists = (
             program.outer
             and name not in VIEWS
@@ -451,6 +455,11 @@ def call(program: Program, function: Rule, name: str, args: Any, kwargs: Any) ->
         )
         result = (partial(hoisted, rule) if hoists else rule)(program, *args, **kwargs)
     return _as_numpy_types(result, function, name, [args, kwargs])
+
+
+def _unwatched(rule: Rule, program: Program, *args: Any, **kwargs: Any) -> Any:
+    with program.watching_for_events(False):
+        return rule(program, *args, **kwargs)
 
 
 def hoisted(rule: Rule, program: Program, *args: Any, **kwargs: Any) -> Any:

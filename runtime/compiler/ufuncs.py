@@ -38,6 +38,8 @@ def _remainder(a: Any, b: Any) -> Any:
         length = a.program.value(int(b.nodes)) or 0.0
         if 0 < length < 2**62 and length.is_integer():
             return a.like(a.program.cycle(int(a.nodes), int(length)))
+    if a.program.watching:
+        return a - b * np.floor(a / b)
     rest = np.fmod(a, b)
     rest = np.where((rest != 0) & ((rest < 0) != (b < 0)), rest + b, rest)
     # A zero takes the sign of b, in a way that keeps its derivative.
@@ -45,11 +47,18 @@ def _remainder(a: Any, b: Any) -> Any:
 
 
 def _floor_divide(a: Any, b: Any) -> Any:
+    if a.program.watching:
+        return np.floor(a / b)
     if not a.program.exact:
         return np.rint((a - _remainder(a, b)) / b)
     rest = np.fmod(a, b)
     quotient = np.rint((a - rest) / b - ((rest != 0) & ((rest < 0) != (b < 0))))
     return np.where(b == 0, a / b, np.where(quotient == 0, np.copysign(0, a / b), quotient))
+
+
+def _size(a: Any) -> Any:
+    with a.program.watching_for_events(False):
+        return np.abs(a)
 
 
 def _maximum(a: Any, b: Any) -> Any:
@@ -99,8 +108,8 @@ UFUNCS.update(
     bitwise_xor=_bitwise(np.logical_xor),
     invert=_bitwise(np.logical_not),
     isnan=lambda a: a != a,
-    isinf=lambda a: np.abs(a) == np.inf,
-    isfinite=lambda a: np.abs(a) < np.inf,
+    isinf=lambda a: _size(a) == np.inf,
+    isfinite=lambda a: _size(a) < np.inf,
     maximum=_maximum,
     minimum=_minimum,
     fmax=lambda a, b: np.where((a >= b) | np.isnan(b), a, b),

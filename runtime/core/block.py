@@ -27,7 +27,7 @@ _UNDER_SOLVER = "#solver"
 #: And that by which it is given what to call in place of `setup`, while that is traced.
 _CALLEE = "#callee"
 #: The methods that only a block in continuous time has.
-_CONTINUOUS = ("derivative", "jump", "events", "edges", "after_tick")
+_CONTINUOUS = ("derivative", "jump", "events", "turns", "edges", "after_tick")
 
 #: Every block class defined so far, by its name in diagrams, oldest first.
 DEFINED: dict[str, list[type[Block]]] = {}
@@ -92,6 +92,13 @@ class Block:
     sampled: bool = False
     #: For a source that swings, the seconds of its fastest swing, which a solver must resolve.
     shortest_period: float = math.inf
+    #: Whether a solver locates the discontinuities in its methods. Unless set, it does so for
+    #: every block that has no `edges`.
+    locates_events: bool | None = None
+    #: Whether its `jump` ends any chatter of its `events`, so that a solver need not slide.
+    comes_to_rest: bool = False
+    #: Whether a solver calls its method `remember` after each step, as a delay needs.
+    remembers: bool = False
     #: The output at tick k describes tick k - latency.
     latency: int = 0
     #: The outputs are computed at every Nth of the block's ticks, and hold in between.
@@ -153,6 +160,10 @@ class Block:
 
     def migrate(self, saved: dict[str, Array], path: str) -> None:
         """Edit a live state that an earlier version saved, if it lacks a key of this block's."""
+
+    def sampled_form(self) -> Block:
+        """For a block that `remembers`, one that does without, for linearising."""
+        return self
 
     @classmethod
     def params_for(cls, system: Any) -> dict[str, Any] | None:

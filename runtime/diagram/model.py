@@ -204,6 +204,7 @@ def _build(document: Document, choices: Choices, found: Attempt) -> Model:
             message = f"{name} is empty, so each block that reads it takes its own default"
             graph.doubts.add(Problem(binding.node.head, message))
 
+    problems += _sample_gated(graph)
     calls = bind_calls(graph)
     ordered = stages(graph, calls)
     if document.solver is None and not events:
@@ -215,6 +216,18 @@ def _build(document: Document, choices: Choices, found: Attempt) -> Model:
     plain = {name for name, binding in scope.bindings.items() if binding.used}
     plain -= scope.sources(scope.reads[0])
     return Model(document, graph, calls, ordered, shapes, *length, params, plain, scope)
+
+
+def _sample_gated(graph: Graph) -> Iterator[Problem]:
+    """A block that stands still with its subsystem cannot keep a history by the clock."""
+    for one in graph.instances.values():
+        if one.gates and one.block and one.block.remembers:
+            try:
+                one.block = one.block.sampled_form()
+            except BlockError as error:
+                yield one.problem(str(error), error.about)
+            message = "in an enabled subsystem, dt limits its accuracy"
+            graph.doubts.add(one.problem(message))
 
 
 def own_blocks(model: Model, before: Files, files: Files) -> list[str] | None:

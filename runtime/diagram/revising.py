@@ -147,7 +147,8 @@ def block_with(old: Instance, values: Mapping[str, Any], callee: Any = None) -> 
     assert old.block is not None
     values = {name: field.value for name, field in old.fields.items()} | dict(values)
     dt = None if old.block.uneven else old.block.dt
-    return type(old.block)(dt=dt, **values, **solving(old.block.under_solver), **following(callee))
+    block = type(old.block)(dt=dt, **values, **solving(old.block.under_solver), **following(callee))
+    return block.sampled_form() if old.gates and block.remembers else block
 
 
 def first_state(model: Model, old: Instance, block: Block, callee: Any = None) -> list[Any]:

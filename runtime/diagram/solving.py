@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -10,13 +11,17 @@ from ..core.params import Param
 from .source import Node
 from .values import Scope, Unset
 
-_FIXED, _ADAPTIVE = ("method", "substeps", "max_steps"), ("method", "rtol", "atol", "max_steps")
+_FIXED, _ADAPTIVE = (
+    ("method", "substeps", "max_steps"),
+    ("method", "rtol", "atol", "max_steps", "no_events"),
+)
 OPTIONS = {
     "method": Param(name="method", annotation=Literal["auto", "rk4", "stiff", "none"]),
     "rtol": Param(name="rtol", annotation=float, bounds={"ge": 1e-14, "le": 0.1}),
     "atol": Param(name="atol", annotation=float, bounds={"gt": 0, "le": 1e300}),
     "substeps": Param(name="substeps", annotation=int, bounds={"ge": 1, "le": 100_000}),
     "max_steps": Param(name="max_steps", annotation=int, bounds={"ge": 10, "le": 5_000_000}),
+    "no_events": Param(name="no_events", annotation=list[str]),
 }
 
 
@@ -29,6 +34,8 @@ class Solver:
     substeps: int = 1
     #: The most steps to try in one tick, for each method.
     max_steps: int = 100_000
+    #: The blocks and subsystems whose discontinuities are not located.
+    no_events: Sequence[str] = ()
 
 
 def read_solver(scope: Scope, node: Node) -> Solver | None:

@@ -61,7 +61,7 @@ def checked(
         if not found or (found != _STOPS and difference(nudged)):
             return native
         for reasons in _suspects(native, found):
-            other = Native(native.schedule, native.refused | reasons)
+            other = Native(native.schedule, native.refused | reasons, frugal=False)
             if not difference(make(other, _trial(work, start, ticks))):
                 task, reason = next(iter(reasons.items()))
                 if reason != _OVERFLOWS:

@@ -83,9 +83,7 @@ class Live:
                     machine = self._check(machine)
                 machine.step()
             except NeedlessStop as stop:
-                self._runner.look_into(machine.work, self._options, stop)
-                machine = self._resumed(machine.work, stop.at)
-                machine.step()
+                machine = self._step_again(machine.work, stop)
         if failed:
             raise RunError(failed[0]) from machine.work.cause
         if self._latency and machine.tick <= self._latency:
@@ -195,6 +193,8 @@ class Live:
                     # A state that the block cannot make sense of is refused below.
                     with suppress(KeyError, ValueError, IndexError, TypeError):
                         block.migrate(values, path)
+            # A state that has nothing on sliding modes has none.
+            values = {k: first[x] for k, x in keys.items() if k.startswith("#solver")} | values
             sizes = {name: np.size(first[key]) for name, key in keys.items()}
             for name in sorted(sizes.keys() | values.keys()):
                 if name not in values or values[name].size != sizes.get(name):
@@ -270,6 +270,15 @@ class Live:
         now, self._unchecked = Checkpoint(0, machine.tick, machine.values()), self._unchecked - 1
         changed = self._runner.check(machine.work, self._options, now, 1)
         return self._resumed(machine.work, now) if changed else machine
+
+    def _step_again(self, work: Work, stop: NeedlessStop) -> Machine:
+        self._runner.look_into(work, self._options, stop)
+        machine = self._resumed(work, stop.at)
+        try:
+            machine.step()
+        except NeedlessStop as again:
+            return self._step_again(work, again)
+        return machine
 
     def _resumed(self, work: Work, at: Checkpoint) -> Machine:
         machine = self._machine = self._runner.machines(work, self._options)[0](work)

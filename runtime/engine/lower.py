@@ -46,6 +46,8 @@ _LONG_FRAME = 1024
 _MOST_OPERATIONS, _EXPORT_BUDGET = 40_000, 200_000
 #: Where code is to be short: the most operations to unroll, and the fewest elements for a loop.
 _SHORT, _FEW = 1_000, 6
+#: A solver with more states than this is too big to unroll.
+_MOST_STATES = 100
 #: The most elements of one array to check one by one.
 _MOST_CHECKED = 2_000
 
@@ -82,6 +84,8 @@ class Lowered:
     #: The nodes, other than cells, that are left once dead work is dropped.
     live: set[int] = field(default_factory=set)
     has_kernels: bool = False
+    #: Whether it stops where it would need code that was left out, such as the stiff method.
+    is_partial: bool = False
     #: Every write to a cell.
     stores: list[Store] = field(default_factory=list)
     traced: list[Traced] = field(default_factory=list)
@@ -112,13 +116,14 @@ def lower(
     for_export: bool = False,
     kernels: bool = True,
     refused: Mapping[Task, str] = {},
+    frugal: bool = False,
 ) -> Lowered:
     derive = schedule.derive
     with (
         quietly(),
         nullcontext() if not derive else derive.lock if derive.general else derive.specialising(),
     ):
-        best = _Lowering(schedule, for_export, kernels, refused).result
+        best = _Lowering(schedule, for_export, kernels, refused, frugal=frugal).result
         if for_export and kernels and best.size > _SHORT:
             # A device is short of both room and time, and kernels save one at a cost in the other.
             short = _Lowering(schedule, for_export, kernels, refused, short=True).result
@@ -137,6 +142,7 @@ class _Lowering:
         kernels: bool,
         refused: Mapping[Task, str],
         short: bool = False,
+        frugal: bool = False,
     ) -> None:
         self.refused = refused
         self.schedule, self.for_export, self.short = schedule, for_export, short
@@ -146,6 +152,7 @@ class _Lowering:
         tick = result.tick
         self.program.kernels, self.program.series = kernels, not for_export
         self.program.few = _FEW if short else FEW
+        self.program.frugal, self.program.omitted = frugal, False
 
         tick.inputs = [columns.stop - columns.start for columns in schedule.inputs.values()]
         for name, columns in schedule.inputs.items():
@@ -262,6 +269,7 @@ class _Lowering:
         if task.shares:
             # A solver holds many blocks, each many times over.
             tries = [(eager, _EXPORT_BUDGET if eager else 3 * most) for eager, most in tries]
+            tries = tries[-1:] if getattr(task.call, "size", 0) > _MOST_STATES else tries
         cells = task.leaves(self.states)
         attempt = partial(trace, program, self.schedule, task, self._reads(task), cells, tries)
         try:
@@ -351,6 +359,7 @@ class _Lowering:
                 commit.bulk = False
         result.derived = {k: x for k, x in program.hoisted.items() if k in result.memory}
         result.started = {k: x for k, x in result.started.items() if k in result.memory}
+        result.is_partial = program.omitted
         result.has_kernels = bool((live & (kinds == Kind.KERNEL)).any())
 
     def _is_infinite(self, node: int) -> int:

@@ -45,7 +45,7 @@ class Checkpoint(NamedTuple):
 
 
 class NeedlessStop(Exception):
-    """The compiled loop stopped at a tick that the Python engine can do."""
+    """The compiled loop stopped at a tick that the Python engine, or a fuller program, may do."""
 
     def __init__(self, at: Checkpoint) -> None:
         self.at = at
@@ -54,10 +54,12 @@ class NeedlessStop(Exception):
 class Native:
     """A schedule's program, compiled in each variant that is asked for."""
 
-    def __init__(self, schedule: Schedule, refused: dict[Task, str] | None = None) -> None:
+    def __init__(
+        self, schedule: Schedule, refused: dict[Task, str] | None = None, frugal: bool = True
+    ) -> None:
         """`refused` has the tasks to call back although they can be traced, with the reasons."""
         self.schedule, self.refused, began = schedule, refused or {}, time.perf_counter()
-        self.lowered = lowered = lower(schedule, refused=self.refused)
+        self.lowered = lowered = lower(schedule, refused=self.refused, frugal=frugal)
         self.seconds = time.perf_counter() - began
         #: The compiled tasks that hold a user's code, and whether a run has checked them.
         self.followed = [one for one in self.lowered.traced if one.followed]
@@ -283,9 +285,11 @@ class NativeMachine:
 
     def _explain(self, lane: int, run: int, tick: int, raised: Stopped | None) -> Error:
         """Find out why a run stopped, by doing that tick again in the Python engine."""
-        schedule, work = self.native.schedule, self.work
+        schedule, work, index = self.native.schedule, self.work, self._group * self.lanes + lane
+        if self.native.lowered.is_partial:
+            raise NeedlessStop(Checkpoint(run, tick, self.values(index, tick)))
         if len(work.failed) < _EXPLAINED or not self.trusted:
-            values = self.values(self._group * self.lanes + lane, tick)
+            values = self.values(index, tick)
             try:
                 replay = PythonRun(
                     work.schedule(run, schedule), work.seed, work.number(run), work.steps

@@ -142,8 +142,10 @@ class Runner:
         return self.native is not before
 
     def look_into(self, work: Work, options: Options, stop: NeedlessStop) -> None:
-        """If no user's block is the cause, the run does stop there."""
-        if not self.check(work, options, stop.at, 1):
+        """If neither code that was left out nor a user's block is the cause, the run does stop."""
+        if self.native.lowered.is_partial:
+            self.native = Native(self.schedule, self.native.refused, frugal=False)
+        elif not self.check(work, options, stop.at, 1):
             self.native.followed = []
 
     def begin(

@@ -22,7 +22,8 @@ def counts(states: list[Leaves]) -> dict[str, Array]:
     """For each run, over all the solvers."""
     names = {"steps": "taken", "rejected": "rejected", "events": "events"} if states else {}
     return {
-        k: np.sum([getattr(StepperState(*x), name) for x in states], 0) for k, name in names.items()
+        k: np.sum([getattr(StepperState.of(x), name) for x in states], 0)
+        for k, name in names.items()
     }
 
 
@@ -38,7 +39,9 @@ def check_step(schedule: Schedule, machine: Any, states: Mapping[str, Leaves], t
         if isinstance(x.call, Integration) and x.call.solver.method == "rk4"
     ):
         marked = (
-            StepperState(*states[task.path]).stiffness > 0 if work.derived else [work.runs[0] == 0]
+            StepperState.of(states[task.path]).stiffness > 0
+            if work.derived
+            else [work.runs[0] == 0]
         )
         for index in (
             n for n in np.flatnonzero(marked).tolist() if work.runs[n] not in work.failed

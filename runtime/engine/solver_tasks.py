@@ -11,13 +11,14 @@ import numpy as np
 
 from ..compiler.program import Clock, Program
 from ..core.block import Block, declaration
-from ..core.errors import BlockError, Place, Problem, refuse
+from ..core.errors import BlockError, Place, Problem, refuse, suggest
 from ..core.params import Array
 from ..diagram.calls import Call, StateForm, as_signal
 from ..diagram.graph import Instance, Port, Wire
 from ..diagram.model import Model
 from ..diagram.order import AlgebraicLoop
 from ..diagram.shapes import State
+from ..diagram.solving import Solver
 from .continuous.members import members
 from .continuous.network import Method, Moment, Network
 from .continuous.system import System
@@ -74,18 +75,29 @@ def add_solvers(
     """Each takes the place of its blocks' own updates."""
     solver = model.graph.solver
     assert solver is not None
+    for name in solver.no_events:
+        if not any(f"{path}/".startswith(f"{name}/") for path in model.graph.instances):
+            raise refuse(solver.place, f"no block {name!r}{suggest(name, model.graph.boxes)}")
     for origin, instances in members(model.graph, origins).items():
         shares = {one.path: one for one in instances if one.declared.stateful}
         # A fixed step does not stop for an event at which no state would jump.
-        watching = [one for one in instances if one.has("jump") or solver.method != "rk4"]
+        fixed = solver.method == "rk4"
+        watching = [one for one in instances if one.has("jump") or not fixed]
         having = {
             "derivative": [one for one in instances if one.block and one.block.is_integrated],
             "jump": [one for one in shares.values() if one.has("jump")],
             "events": [one for one in watching if one.has("events")],
+            "turns": [one for one in watching if one.has("turns") and not fixed],
             "edges": [one for one in instances if one.has("edges")],
             "after_tick": [one for one in shares.values() if one.has("after_tick") or one.gates],
         }
         methods = {k: [method(one, k, origin) for one in some] for k, some in having.items()}
+        # One that remembers is given all that its output and its derivative read.
+        remembering = (x for x in methods["derivative"] if x.call.block.remembers)
+        methods["remember"] = [
+            x._replace(reads=method(x.instance, "output", origin).reads | x.reads)
+            for x in remembering
+        ]
         outputs = {
             Port(one.path, port): method(one, name, origin)
             for one in instances
@@ -95,6 +107,9 @@ def add_solvers(
         sample = _sample(schedule, model, states, [outputs.values(), *methods.values()], outputs)
         with np.errstate(all="ignore"):
             system = System(outputs, methods, sample, schedule.dt)
+            if not tangent:
+                located = {x.path for x in instances if _locates(x, solver)}
+                model.graph.doubts.update(system.trace(sample, located, fixed and solver.substeps))
             call = (Tangent if tangent else Integration)(system, solver, states)
             if Program.tracing():
                 call.watch_stability()
@@ -108,6 +123,15 @@ def add_solvers(
         schedule.states[path] = _state(call.start)
         schedule.updates = [*(one for one in schedule.updates if one.path not in shares), task]
         schedule.solvers.append(task)
+
+
+def _locates(instance: Instance, solver: Solver) -> bool:
+    block = instance.block
+    if not block or any(f"{instance.path}/".startswith(f"{x}/") for x in solver.no_events):
+        return False
+    if solver.method == "rk4":
+        return block.remembers
+    return not instance.has("edges") if block.locates_events is None else block.locates_events
 
 
 def _sample(

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..compiler import jit
 from ..core.params import Array
-from ..engine.native import NativeMachine
+from ..engine.native import Native, NativeMachine
 from ..engine.runner import Machine, Options, Runner
 from ..engine.work import Work
 
@@ -25,6 +26,9 @@ def settling_ticks(runner: Runner, inputs: Mapping[str, Array], seed: int, most:
     A mode that never dies away, such as an integrator's, does not count.
     """
     works = [Work(range(1), 2**62, seed, inputs, None) for _ in range(2)]
+    if jit.available():
+        runner.native = Native(runner.schedule, frugal=False)
+        runner.native.followed = []
     plain, nudged = (runner.machines(work, Options())[0](work) for work in works)
     cost = runner.native.lowered.operations if isinstance(plain, NativeMachine) else _PYTHON_TICK
     plain.advance(_WARM_UP)

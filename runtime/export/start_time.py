@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiler.symbolic import Symbolic, lift
+from ..compiler.symbolic import Symbolic
 from ..core.events import NOW
 from ..diagram.calls import Call
 from ..diagram.catalog import is_shipped
@@ -32,7 +32,7 @@ ANY_START = Starts()
 
 
 def from_start(model: Model) -> tuple[Model, Starts]:
-    calls, periods, symbol = dict(model.calls), [], list[Symbolic]()
+    calls, periods = dict(model.calls), []
     for path, one in model.graph.instances.items():
         stateful, edges = one.declared.stateful, one.has("edges")
         # Those of ours that jump measure intervals from a time in their state, which starts at 0.
@@ -41,7 +41,7 @@ def from_start(model: Model) -> tuple[Model, Starts]:
             # A source may have worked out at which ticks its edges fall.
             counts = edges and not (stateful or model.graph.events)
             periods += [one.every] * counts
-            calls[path] = {k: _FromStart(x, k, counts, symbol) for k, x in calls[path].items()}
+            calls[path] = {k: _FromStart(x, k, counts) for k, x in calls[path].items()}
     starts = Starts(math.lcm(*periods) * model.graph.dt) if periods else ANY_START
     if periods and model.graph.solver:
         # Later than this, rounding moves an edge past the margin by which the solver stops short.
@@ -50,13 +50,13 @@ def from_start(model: Model) -> tuple[Model, Starts]:
 
 
 class _FromStart(Chain):
-    def __init__(self, call: Call, method: str, counts: bool, symbol: list[Symbolic]) -> None:
+    def __init__(self, call: Call, method: str, counts: bool) -> None:
         super().__init__(call)
-        self._call, self._method, self._counts, self._symbol = call, method, counts, symbol
+        self._call, self._method, self._counts = call, method, counts
 
     @property
     def frozen(self) -> Call:
-        return _FromStart(self._call.frozen, self._method, self._counts, self._symbol)
+        return _FromStart(self._call.frozen, self._method, self._counts)
 
     def __call__(self, values: Mapping[str, Any], callee: Any = None) -> Any:
         keys = {*self.supplied, *self.reads} & {"t", NOW, *["tick"] * self._counts}
@@ -64,10 +64,7 @@ class _FromStart(Chain):
         if not times:
             return self._call(values, callee)
         program = next(iter(times.values())).program
-        # A Jacobian is traced in a program of its own, which borrows the symbol from the outer one.
-        if program.borrowed is None:
-            self._symbol[:] = [Symbolic(program, program.count(*START))]
-        start = lift(program, self._symbol[0])
+        start = Symbolic(program, program.count(*START))
         later = {
             k: x + (np.rint(start / self.block.dt) if k == "tick" else start)
             for k, x in times.items()

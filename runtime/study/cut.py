@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.block import Block, declaration, solving
 from ..core.building import building
-from ..core.errors import DataError, Shape, refuse, suggest
+from ..core.errors import BlockError, DataError, DiagramError, Shape, refuse, suggest
 from ..core.noise import Random
 from ..core.params import Array, param
 from ..diagram.calls import Call
@@ -112,6 +112,13 @@ def cut(
     if not (opened and start.source.path) and not _stem(signals["to"]).startswith(inside):
         end = rewired(end)
     inputs = {k: x.reshape(model.shapes.value(Port("", k)).shape) for k, x in inputs.items()}
+
+    for path, one in instances.items():
+        if one.block and one.block.remembers:
+            try:
+                instances[path] = replace(one, block=one.block.sampled_form())
+            except BlockError as error:
+                raise DiagramError([one.problem(str(error), error.about)]) from None
 
     def nudged(sampled: bool) -> Model:
         block = _Nudge(sampled=sampled, **solving(bool(model.graph.solver)))

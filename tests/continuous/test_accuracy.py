@@ -1,5 +1,7 @@
 """Each solver against closed forms, SciPy, python-control and Simulink."""
 
+import contextlib
+
 import control
 import numpy as np
 import pytest
@@ -207,7 +209,10 @@ def test_a_ball_wired_the_simulink_way(load, method):
 )
 def test_edges_between_ticks_are_hit_exactly(load, method, source, area):
     blocks = f"{{u: {{type: {source}}}, y: {{type: integrator, in: u}}}}"
-    result = run(load(f"dt: 0.1\nsteps: 12\nsolver: {method}\nblocks: {blocks}\noutputs: {{y: y}}"))
+    text = f"dt: 0.1\nsteps: 12\nsolver: {method}\nblocks: {blocks}\noutputs: {{y: y}}"
+    fast = method == "rk4" and source.startswith("pulse")
+    with pytest.warns(match="faster than rk4's step") if fast else contextlib.nullcontext():
+        result = run(load(text))
     assert_close(result["y"], area(result.t), 2e-6)
 
 

@@ -100,11 +100,11 @@ def test_a_loop_of_vectors_with_a_discrete_block_in_it_runs_and_exports():
         (lambda: flowing("auto", "y^2", 0.8), r"state 'y' at t = 1\.2[45]"),
         (lambda: flowing("stiff", "-1 / sqrt(y)", 1), r"'y'.* at t = 0\.666"),
         (lambda: flowing("rk4", "y^2", 0.8), "state 'y' is not finite"),
-        (lambda: flowing({"max_steps": 50}, "-sign(y)", 0.55), r"50 steps .* 'y' .* t = 0\.55"),
+        (lambda: flowing({"max_steps": 50}, "sin(1e5 * t)", 0), r"50 steps .* 'y' .* t = 0\.00"),
         (
             lambda: diagram(
-                "auto",
-                brake={"type": "friction", "coulomb": 1, "in": "y"},
+                "rk4",
+                brake={"type": "relay", "on_above": 0, "off_below": 0, "off": -1, "in": "y"},
                 rate={"type": "gain", "gain": -1, "in": "brake"},
                 y={"type": "integrator", "initial": 0.55, "in": "rate"},
             ),

@@ -10,6 +10,7 @@ import numpy as np
 from ...compiler.loops import scan
 from ...core.params import Array
 from ...core.runge_kutta import runge_kutta
+from .linear import Pattern
 
 #: dx/dt, given the time since the step began and the state.
 Rates = Callable[[Any, Array], Array]
@@ -23,6 +24,26 @@ class Step(NamedTuple):
     #: About |h λ| for the fastest mode, as a numerator and a denominator.
     change_of_rate: Any = 0.0
     change_of_state: Any = 1.0
+    #: Makes the higher terms of the dense output, as `dense` takes them.
+    bends: Callable[[], list[Array]] = list
+
+
+def dense(x: Array, step: Step) -> Callable[[Any], Array]:
+    """The state at any share of the step, in the form of Hairer, Nørsett and Wanner."""
+    terms = [step.x - x, *step.bends()]
+
+    def at(share: Any) -> Array:
+        total: Any = 0.0
+        for number, term in reversed(list(enumerate(terms))):
+            total = (term + total) * (1 - share if number % 2 else share)
+        return np.where(share == 1, step.x, x + total)
+
+    return at
+
+
+def _hermite(change: Array, first: Array, last: Array) -> list[Array]:
+    """For a cubic with these slopes at the ends, each times the step."""
+    return [first - change, 2 * change - first - last]
 
 
 def _square(rows: list[list[float]], width: int) -> Array:
@@ -42,8 +63,14 @@ def _stages(count: int, first: Array, stage: Callable[..., Array], *tables: Arra
 
 def classical(f: Rates, x: Array, rate: Array, h: Any) -> Step:
     """The classical method of order 4."""
-    after, (_, second, third, _) = runge_kutta(lambda share, x: f(share * h, x), x, h, rate)
-    return Step(after, np.zeros(x.shape), third - second, (second - rate) / 2)
+    after, (_, second, third, last) = runge_kutta(lambda share, x: f(share * h, x), x, h, rate)
+    return Step(
+        after,
+        np.zeros(x.shape),
+        third - second,
+        (second - rate) / 2,
+        lambda: _hermite(after - x, h * rate, h * last),
+    )
 
 
 def growth(z: Any) -> Any:
@@ -64,6 +91,10 @@ _WEIGHTS = _square(
     7,
 )
 _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40])
+_QUARTIC = np.array(
+    [-12715105075 / 11282082432, 0, 87487479700 / 32700410799, -10690763975 / 1880347072,
+     701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423]
+)  # fmt: skip
 
 
 def dormand_prince(f: Rates, x: Array, rate: Array, h: Any) -> Step:
@@ -71,7 +102,14 @@ def dormand_prince(f: Rates, x: Array, rate: Array, h: Any) -> Step:
     k = _stages(7, rate, lambda k, c, a: f(c * h, x + h * (a @ k)), _TIMES, _WEIGHTS)
     # The last two stages are at the same time, so they tell the slope of f.
     apart = (_WEIGHTS[5] - _WEIGHTS[4]) @ k
-    return Step(x + h * (_WEIGHTS[5] @ k), h * (_ERROR @ k), k[6] - k[5], apart)
+    after = x + h * (_WEIGHTS[5] @ k)
+    return Step(
+        after,
+        h * (_ERROR @ k),
+        k[6] - k[5],
+        apart,
+        lambda: [*_hermite(after - x, h * rate, h * k[6]), h * (_QUARTIC @ k)],
+    )
 
 
 _FIFTH = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895]
@@ -98,21 +136,27 @@ _IN_RATE = _square(
     ],
     6,
 )  # fmt: skip
+_DENSE = np.array(
+    [[10.12623508344586, -7.487995877610167, -34.80091861555747, -7.992771707568823,
+      1.025137723295662, 0],
+     [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
+      -6.594389125716872, 0]]
+)  # fmt: skip
 
 
-def rosenbrock(f: Rates, x: Array, rate: Array, h: Any, slopes: Array) -> Step:
+def rosenbrock(f: Rates, x: Array, rate: Array, h: Any, pattern: Pattern, J: Array) -> Step:
     """The L-stable pair RODAS, of orders 4 and 3 (Hairer and Wanner, 1996).
 
-    `slopes` is the Jacobian of f, with a last column for the time.
+    J is the Jacobian of f, as the pattern stores it.
     """
     # A slope that is infinite, as that of a root at 0, is left for the error control to deal with.
-    slopes = np.where(np.isfinite(slopes), slopes, 0)
-    J, drift = slopes[:, :-1], h * slopes[:, -1]
+    J = np.where(np.isfinite(J), J, 0)
     # The factor keeps round numbers from making the matrix exactly singular.
-    inverse = np.linalg.inv(np.eye(len(x)) * (4 * (1 + 2.0**-44) / h) - J)
+    solve, drift = pattern.solver(J, 4 * (1 + 2.0**-44) / h), h * pattern.drift(J)
 
     def stage(k: Array, at: float, in_time: float, in_state: Array, in_rate: Array) -> Any:
-        return inverse @ (f(at * h, x + in_state @ k) + in_rate @ k / h + in_time * drift)
+        return solve(f(at * h, x + in_state @ k) + in_rate @ k / h + in_time * drift)
 
-    k = _stages(6, inverse @ (rate + drift / 4), stage, _AT, _IN_TIME, _IN_STATE, _IN_RATE)
-    return Step(x + _IN_STATE[4] @ k + k[5], k[5], h * (J @ k[5]), k[5])
+    k = _stages(6, solve(rate + drift / 4), stage, _AT, _IN_TIME, _IN_STATE, _IN_RATE)
+    stiffness = h * pattern.times(J, k[5]), k[5]
+    return Step(x + _IN_STATE[4] @ k + k[5], k[5], *stiffness, lambda: list(_DENSE @ k))

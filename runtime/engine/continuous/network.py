@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,6 +41,8 @@ class Moment:
     t: Any
     #: The time for blocks with edges, which stops just short of the next one.
     early: Any
+    #: While the system is traced for its events, the blocks in which they are looked for.
+    located: Container[str] = ()
 
     def arrays(self) -> list[Any]:
         leaves = (leaf for some in self.states.values() for leaf in some)
@@ -51,17 +53,19 @@ class Moment:
         given = iter(arrays)
         signals = {port: next(given) for port in self.signals}
         states = {path: [next(given) for _ in some] for path, some in self.states.items()}
-        return Moment(signals, states, *given)
+        tick, t, early = given
+        return Moment(signals, states, tick, t, early, self.located)
 
 
 def call(method: Method, moment: Moment, frozen: bool = True, whole: bool = False) -> Leaves:
     """What it returns, as one leaf or, if `whole`, as those of the state. Any may be None."""
     instance, function, state = method.instance, method.call, method.state
+    has_edges = instance.has("edges") and not function.block.remembers
     function = function.frozen if frozen else function
     values = {
         port: (w := method.reads[port]).take(moment.signals[w.source]) for port in function.reads
     }
-    values |= {"tick": moment.tick, "t": moment.early if instance.has("edges") else moment.t}
+    values |= {"tick": moment.tick, "t": moment.early if has_edges else moment.t}
     leaves = moment.states[instance.path] if state and "state" in function.supplied else []
 
     def results(prepare: Callable[[Any], Any], callee: Any = None) -> Leaves:
@@ -72,7 +76,8 @@ def call(method: Method, moment: Moment, frozen: bool = True, whole: bool = Fals
 
     try:
         if program := Program.tracing():
-            return _traced(program, results)
+            with program.watching_for_events(instance.path in moment.located):
+                return _traced(program, results)
         found = results(lambda x: x if type(x) is int else as_signal(x))
         return [None if x is None else as_signal(x) for x in found]
     except TooBig:

@@ -13,6 +13,7 @@ from .system import System
 
 #: Within this |h λ|, the method is stable for every mode that is.
 _SAFE = 2.6
+_FEW = 20
 
 
 def instability(system: System, solver: Solver, held: Moment) -> str:
@@ -29,6 +30,12 @@ def instability(system: System, solver: Solver, held: Moment) -> str:
     def rates(x: Array) -> Array:
         return system.rates(held, point._replace(x=x))
 
+    # No mode is faster than the largest sum of a row, which spares a large system the rest.
+    if (
+        point.x.size > _FEW
+        and h * np.abs(system.jacobian(held, point)[1][:, :-1]).sum(1).max() <= _SAFE
+    ):
+        return ""
     J = differences(rates, point.x, 1e-6)
     if np.isfinite(J).all() and not _worst(h * J):
         return ""

@@ -2,20 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import reduce
-from typing import Any, NamedTuple
+from functools import cached_property, reduce
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ...compiler.program import Program, Untraceable
 from ...core.block import slack
-from ...core.errors import Shape
+from ...core.errors import BlockError, Problem, Shape
 from ...core.params import Array
 from ...core.text import element_names
 from ...diagram.calls import Leaves
 from ...diagram.graph import Port, Wire
-from .jacobians import Jacobians
+from ...diagram.revising import Structural
+from .crossings import SHARES
+from .equations import LEAST, Equations
+from .jacobians import differences
+from .linear import Pattern
 from .network import Method, Moment, Network, call, joined, parted, shaped
 
 #: A block's path, and the place of a leaf in its state.
@@ -30,6 +36,11 @@ class Point(NamedTuple):
     modes: Array
     #: The next edge that is known in advance.
     edge: Any = np.inf
+    #: The states of the blocks that remember their inputs.
+    history: Array = np.zeros(0)
+    #: The value at which each switch is held, unless it is `live`. With none, all are live.
+    switches: Any = None
+    live: Any = np.False_
 
 
 class System:
@@ -45,6 +56,7 @@ class System:
         """`methods` are listed by their name. `sample` has a value for each signal and state."""
         self.dt, self._methods = dt, dict(methods)
         sizes = {port: np.shape(value) for port, value in sample.signals.items()}
+        self._samples = {port: np.broadcast_to(0.0, shape) for port, shape in sizes.items()}
         self.flowing: dict[Leaf, Shape] = {}
         for method in methods["derivative"]:
             self.flowing |= _leaves(method, call(method, sample, whole=True))
@@ -52,18 +64,29 @@ class System:
             _leaves(method, method.state.start) for method in methods["jump"] if method.state
         )
         self._modes = {k: x for some in jumping for k, x in some.items() if k not in self.flowing}
-        counts = [
-            np.size(x) if (x := call(one, sample)[0]) is not None else 0
-            for one in methods["events"]
-        ]
-        watched = [pair for pair in zip(methods["events"], counts, strict=True) if pair[1]]
-        self._methods["events"] = [method for method, _ in watched]
+        self._history: dict[Leaf, Shape] = {}
+        for method in methods["remember"]:
+            assert method.state is not None
+            self._history |= _leaves(
+                method, self._remembered(method, sample, method.state.start)[0]
+            )
+        #: The block behind each event function, and each value whose turning points are events.
+        self._watching: dict[str, list[Instance]] = {}
+        for name in ("events", "turns"):
+            found = ((one, call(one, sample)[0]) for one in methods[name])
+            watched = [(one, np.size(x)) for one, x in found if x is not None and np.size(x)]
+            self._methods[name] = [method for method, _ in watched]
+            self._watching[name] = [one.instance for one, count in watched for _ in range(count)]
         self._methods["edges"] = [x for x in methods["edges"] if call(x, sample)[0] is not None]
-        #: The block behind each value that is watched for a change of sign.
-        self.watchers = [method.instance for method, count in watched for _ in range(count)]
+        #: What is behind each variable that is watched, and whether the state may slide along it.
+        self.watchers = [one.label for one in self._watching["events"]]
+        self.can_slide = np.zeros(len(self.watchers), bool)
+        #: The variable of each switch.
+        self.owners: list[int] = []
+        self._equations: Equations | None = None
         self._networks = {
             name: Network(outputs, sizes, _wires(self._methods[name]), frozen=name != "jump")
-            for name in ("derivative", "events", "jump")
+            for name in ("derivative", "events", "turns", "remember", "jump")
         }
         self.loops = self._networks["derivative"].loops
         #: The fastest source that has no edges, and its period.
@@ -71,13 +94,71 @@ class System:
         self.period, self.fastest = min(
             [(np.inf, ""), *((x.block.shortest_period, x.label) for x in smooth if x.block)]
         )
-        self._slopes: Jacobians | None = None
+        self._sources = [x.instance for x in outputs.values() if x.instance.has("edges")]
+        self._instances = {
+            x.instance.path: x.instance
+            for some in (outputs.values(), *methods.values())
+            for x in some
+        }
+
+    def trace(self, sample: Moment, located: set[str], substeps: int) -> Iterator[Problem]:
+        """Find the switches in the `located` blocks. `substeps` is 0 unless the step is fixed.
+
+        It yields warnings of what the solver will not be able to locate.
+        """
+        for one in self._sources if substeps else ():
+            if one.block and one.block.shortest_period < 2 * self.dt / substeps:
+                yield one.problem(
+                    "it is faster than rk4's step, which may miss its effects; use solver: auto"
+                )
+        held = replace(self._needed(sample), located=located)
+
+        def everything(*arrays: Any) -> list[Array]:
+            *own, modes, edge, history, t, x = arrays
+            moment, point = held.like(own), Point(t, x, modes, edge, history)
+            unwatched = replace(moment, located=())
+            found = (self._values(name, moment, point, unwatched) for name in ("events", "turns"))
+            return [self._direct_rates(moment, point), *found, self._inputs(moment, point)]
+
+        try:
+            self._equations = found = Equations(
+                everything, self._arrays(sample, self.point(sample))
+            )
+        except (Untraceable, BlockError) as reason:
+            if located and Program.tracing():
+                raise Structural(
+                    f"the solver could not locate its events, because {reason}"
+                ) from None
+            for path in sorted(located)[:1]:
+                message = f"the solver finds only the events that blocks declare, because {reason}"
+                yield Problem(self._instances[path].place, message)
+            return
+        declared = [*self._watching["events"], *self._watching["turns"]]
+        count = len(found.can_slide) - len(declared)
+        self.watchers = ["a comparison or a rounding"] * count + [one.label for one in declared]
+        rests = [False] * count + [bool(x.block and x.block.comes_to_rest) for x in declared]
+        self.owners = found.owners
+        self.can_slide = found.can_slide & ~np.array(rests, bool) & (not substeps)
 
     @property
     def has_edges(self) -> bool:
         return bool(self._methods["edges"])
 
     @property
+    def remembers(self) -> bool:
+        return bool(self._history)
+
+    @property
+    def holds_switches(self) -> bool:
+        """Whether every watched variable is smooth during a step."""
+        return self._equations is not None
+
+    @property
+    def discrete(self) -> int:
+        """How many modes and switches there are."""
+        return sum(map(math.prod, self._modes.values())) + len(self.owners)
+
+    @cached_property
     def given(self) -> list[Port]:
         """The signals that it reads as they were at the last tick."""
         held = (port for network in self._networks.values() for port in network.given)
@@ -95,44 +176,129 @@ class System:
         return [name for stem, shape in stems for name in element_names(stem, shape)]
 
     def point(self, held: Moment) -> Point:
-        x, modes = (
-            joined(held.states[k][n] for k, n in some) for some in (self.flowing, self._modes)
-        )
-        return Point(held.t, x, modes)
+        kinds = self.flowing, self._modes, self._history
+        x, modes, history = (joined(held.states[k][n] for k, n in some) for some in kinds)
+        return Point(held.t, x, modes, history=history)
 
     def moment(self, held: Moment, point: Point) -> Moment:
         states = {path: list(leaves) for path, leaves in held.states.items()}
-        for leaves, flat in ((self.flowing, point.x), (self._modes, point.modes)):
+        kinds = (self.flowing, point.x), (self._modes, point.modes), (self._history, point.history)
+        for leaves, flat in kinds:
             for (path, place), leaf in zip(leaves, parted(flat, leaves.values()), strict=True):
                 states[path][place] = leaf
         early = np.minimum(point.t, point.edge - 2 * slack(point.t, self.dt))
         return replace(held, states=states, t=point.t, early=early)
 
+    def _needed(self, held: Moment) -> Moment:
+        return replace(held, signals={port: held.signals[port] for port in self.given})
+
+    def _arrays(self, held: Moment, point: Point) -> list[Any]:
+        return [
+            *self._needed(held).arrays(),
+            point.modes,
+            point.edge,
+            point.history,
+            point.t,
+            point.x,
+        ]
+
+    def _traced(self, name: str, held: Moment, point: Point) -> Array:
+        assert self._equations is not None
+        return self._equations(name, self._arrays(held, point), point.switches, point.live)
+
     def rates(self, held: Moment, point: Point) -> Array:
+        tracing, equations = Program.tracing(), self._equations
+        if equations and (tracing or (self.owners and point.switches is not None)):
+            if equations.may_raise and not tracing:
+                self._direct_rates(held, point)
+            return self._traced("rates", held, point)
+        return self._direct_rates(held, point)
+
+    def _direct_rates(self, held: Moment, point: Point) -> Array:
         moment = self._networks["derivative"].fill(self.moment(held, point))
         found = (x for one in self._methods["derivative"] for x in call(one, moment, whole=True))
         pairs = zip((x for x in found if x is not None), self.flowing.values(), strict=True)
         return joined(shaped(rate, shape) for rate, shape in pairs)
 
-    def slopes(self, held: Moment, point: Point) -> Array:
+    def jacobian(self, held: Moment, point: Point) -> tuple[Pattern, Array]:
         """Of the rates, with respect to x and then t."""
-        if self._slopes is None:
-            form = held.like([None] * len(held.arrays()))
+        if self._equations:
+            return self._equations.pattern, self._traced("jacobian", held, point)
+        both = joined([point.x, point.t])
+        found = differences(
+            lambda z: self.rates(held, point._replace(t=z[-1], x=z[:-1])), both, 1e-6
+        )
+        return Pattern(len(point.x)), found
 
-            def rates(both: Array, modes: Array, edge: Any, *arrays: Any) -> Array:
-                return self.rates(form.like(arrays), Point(both[-1], both[:-1], modes, edge))
+    def normals(self, held: Moment, point: Point) -> Array:
+        """The gradient of each variable, and that of its rate if it can slide."""
+        return self._traced("normals", held, point)
 
-            self._slopes = Jacobians(rates)
-        return self._slopes(joined([point.x, point.t]), point.modes, point.edge, *held.arrays())
+    def begin(self, held: Moment, point: Point) -> tuple[Array, Array, Array, Array]:
+        """For a step from here: each switch's value, each variable's bounds, and `observed`."""
+        if not self._equations:
+            positive = (found := self.observed(held, point))[: len(self.watchers)] > 0
+            return (
+                np.zeros(0),
+                np.where(positive, LEAST, -np.inf),
+                np.where(positive, np.inf, 0),
+                found,
+            )
+        found, ends = (
+            self._traced("start", held, point),
+            np.cumsum([len(self.owners), *[len(self.watchers)] * 2]),
+        )
+        return (
+            found[: ends[0]],
+            found[ends[0] : ends[1]],
+            found[ends[1] : ends[2]],
+            found[ends[2] :],
+        )
 
-    def events(self, held: Moment, point: Point) -> Array:
-        moment = self._networks["events"].fill(self.moment(held, point))
-        return joined(call(method, moment)[0] for method in self._methods["events"])
+    def observed(self, held: Moment, point: Point) -> Array:
+        """The watched variables, and then the inputs that blocks remember."""
+        if self._equations:
+            return self._traced("observed", held, point)
+        return joined([self._values("events", held, point, held), self._inputs(held, point)])
+
+    def _values(self, name: str, held: Moment, point: Point, like: Moment) -> Array:
+        moment = replace(self._networks[name].fill(self.moment(held, point)), located=like.located)
+        return joined(call(method, moment)[0] for method in self._methods[name])
+
+    def _inputs(self, held: Moment, point: Point) -> Array:
+        signals = self._networks["remember"].fill(self.moment(held, point)).signals
+        return joined(x.take(signals[x.source]) for x in _wires(self._methods["remember"]))
+
+    def remember(self, held: Moment, point: Point, samples: Array, *step: Any) -> tuple[Array, Any]:
+        """The history after a step with these samples of the inputs, and its greatest error."""
+        moment, leaves, errors = self.moment(held, point), list[Any](), list[Any]()
+        columns = iter(samples.T)
+        for method in self._methods["remember"]:
+            found, error = self._remembered(
+                method, moment, moment.states[method.instance.path], columns, step
+            )
+            leaves, errors = leaves + [x for x in found if x is not None], [*errors, error]
+        return joined(leaves), np.max(joined(errors))
+
+    def _remembered(
+        self, method: Method, moment: Moment, leaves: Leaves, columns: Any = None, step: Any = None
+    ) -> Any:
+        """With no columns it is a trial, which shows the leaves that change."""
+        inputs, block = {}, cast(Any, method.call.block)
+        for port, wire in method.reads.items():
+            sample = wire.take(self._samples[wire.source])
+            own = [next(columns) if columns else SHARES for _ in range(sample.size)]
+            inputs[port] = np.stack(own, -1).reshape(len(SHARES), *sample.shape)
+        assert method.state is not None
+        return block.remember(
+            method.state.form.join(leaves), *(step or (SHARES, 1.0, np.exp)), **inputs
+        )
 
     def jumped(self, held: Moment, point: Point) -> Point:
         moment = self._networks["jump"].fill(self.moment(held, point))
         states = self._after("jump", moment)
-        return self.point(replace(moment, states=states))._replace(edge=point.edge)
+        after = self.point(replace(moment, states=states))
+        return point._replace(x=after.x, modes=after.modes)
 
     def next_edge(self, held: Moment, t: Any) -> Any:
         later = t + slack(t, self.dt)

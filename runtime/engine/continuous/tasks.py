@@ -18,6 +18,7 @@ from ...diagram.order import AlgebraicLoop
 from ...diagram.shapes import State
 from ...diagram.solving import Solver
 from .network import Moment, Network, parted
+from .sliding import Slots, no_slots
 from .stability import instability
 from .stepping import Fault, Stepper, StepperState
 from .system import System
@@ -69,20 +70,28 @@ class Integration(_Joint):
         self.system, self.solver, self._watches = system, solver, False
         # A first step that is no round share of the tick is less easily fooled by a fast input.
         parts = solver.substeps if solver.method == "rk4" else 7
+        parts *= 1000 if system.owners and solver.method != "rk4" else 1
+        self._slots, self.size = no_slots(system), len(system.names)
         self.start: tuple[Any, ...] = StepperState(system.dt / parts)
-        super().__init__(system.given, shares, len(StepperState._fields))
+        self.start = (*self.start, *self._slots) if len(self._slots.level) else self.start
+        super().__init__(system.given, shares, len(self.start))
 
     def __call__(self, values: Mapping[str, Any], callee: Any = None) -> Any:
         own, held = self.held(values)
         # A fault is told one tick late, so that wording it need not repeat all the steps to it.
-        before = StepperState(*own)
+        before, more = StepperState.of(own), own[len(StepperState._fields) :]
         require(before.fault == Fault.NONE, lambda: self._explain(before))
-        point, memory = Stepper(self.system, self.solver, held, self._watches).advance(before)
+        stepper = Stepper(self.system, self.solver, held, self._watches)
+        point, memory, slots = stepper.advance(before, Slots(*more) if more else self._slots)
         sound = (memory.fault != Fault.NOT_FINITE) | (memory.when > held.t)
         require(sound if Program.tracing() else sound and np.isfinite(point.x).all(),
                 lambda: self._not_finite(held, point.x))  # fmt: skip
         states = self.system.finished(held, point)
-        return (*memory, *(leaf for path in self.shares for leaf in states[path]))
+        return (
+            *memory,
+            *slots[: len(more)],
+            *(leaf for path in self.shares for leaf in states[path]),
+        )
 
     def watch_stability(self) -> None:
         """With open parameters, no one model can be checked beforehand, so rk4 watches itself."""
@@ -109,9 +118,12 @@ class Integration(_Joint):
         when, solver = f"at t = {memory.when:.9g} s", self.solver
         if memory.fault == Fault.CHATTER:
             return (
-                f"{self.system.watchers[int(memory.watcher)].label} switches without end {when}; "
-                "give it hysteresis or smoothing, or sample its input with zero_order_hold. "
-                "Bounces that die away come to rest in second_order_integrator"
+                f"{self.system.watchers[int(memory.watcher)]} switches without end {when}; "
+                + (
+                    "rk4 cannot slide along a switch, so use solver: auto, or "
+                    * (solver.method == "rk4")
+                )
+                + "give it hysteresis or smoothing, or sample its input with zero_order_hold"
             )
         name = self.system.names[int(memory.culprit)] if self.system.flowing else ""
         if memory.fault == Fault.NOT_FINITE:
