@@ -61,20 +61,24 @@ class TransportDelay(Block):
     def start(self, u: Array) -> _State:
         """What is kept for each tick, oldest first; and what is gathered over the present one."""
         first = sum(alike(self, u=u, initial=self.initial))
-        if not self.remembers:
-            terms = [first, *[0 * first] * (2 if self.is_integrated else 0)]
-            return np.stack([np.stack(terms)] * (self.whole + 1)), np.zeros((2, *np.shape(first)))
         # A piece is its start, its length, the share of the tolerance that it has used, and terms.
         piece = np.stack([*(x + 0 * first for x in (_EVER, -_EVER, 1)), first, *[0 * first] * 5])
-        ticks = self.whole if self.whole > 1 else 1
-        count = self.pieces or min(
-            max(16, min(128, 1024 // ticks)), _MOST_NUMBERS // (ticks * piece.size)
-        )
-        now = np.stack([piece] * max(count, 3))
-        return np.stack([now] * ticks), now
+        ticks = max(self.whole, 1)
+        room = _MOST_NUMBERS // (ticks * piece.size)
+        if self.remembers and (room >= 3 or self.pieces or ticks == 1):
+            count = self.pieces or min(max(16, min(128, 1024 // ticks)), room)
+            now = np.stack([piece] * max(count, 3))
+            return np.stack([now] * ticks), now
+        terms = np.stack([first, *[0 * first] * (2 if self.is_integrated else 0)])
+        return np.stack([terms] * (self.whole + 1)), np.zeros((2, *np.shape(first)))
+
+    def first_tick_warning(self, u: Array) -> str | None:
+        if self.remembers and not _has_pieces(self.start(u)):
+            return "it is so long that it keeps one parabola for each tick, which smears a jump"
+        return None
 
     def output(self, state: _State, t: Array, seconds: Any, u: Array | None = None) -> Any:
-        if self.remembers:
+        if _has_pieces(state):
             pieces, then = state[0][0] if self.whole > 1 else state[1], t - np.reshape(seconds, ())
             starts = pieces[:, 0].reshape(len(pieces), -1)[:, 0]
             begun = np.sum(starts <= then + (1e-9 * self.dt + 2e-15 * t))
@@ -88,8 +92,10 @@ class TransportDelay(Block):
 
     def remember(
         self, state: _State, times: Array, until: Any, tolerance: Any, u: Array, seconds: Any = None
-    ) -> tuple[tuple[None, Array], Any]:
+    ) -> tuple[tuple[None, Array | None], Any]:
         """Add a piece for the step, or stretch the last one over it if that is as good."""
+        if not _has_pieces(state):
+            return (None, None), 0.0
         now, last = state[1], state[1][-1]
         u = np.stack([np.broadcast_to(shaped_as(last[0], row), np.shape(last[0])) for row in u])
         start = np.ravel(last[0])[0]
@@ -138,20 +144,20 @@ class TransportDelay(Block):
 
     def derivative(self, state: _State, u: Array, t: Array) -> tuple[None, Array | None]:
         """For a parabola, the mean of u over the tick, and its first moment."""
-        if self.remembers:
+        if _has_pieces(state):
             shaped_as(state[1][0, 0], u)
             return None, None
         u = np.broadcast_to(shaped_as(state[1][0], u), state[1].shape[1:])
         return None, np.stack([u, u * self._along(t)]) / self.dt
 
-    def edges(self, t: Array) -> Any:
-        if self.remembers:
+    def edges(self, state: _State, t: Array) -> Any:
+        if _has_pieces(state):
             return None
         tick = np.floor(t / self.dt)
         return (tick + np.where(t / self.dt - tick < self.part, self.part, 1)) * self.dt
 
     def after_tick(self, state: _State, u: Array) -> _State:
-        if self.remembers:
+        if _has_pieces(state):
             return (pushed(*state) if self.whole > 1 else state[0]), state[1]
         past, (area, moment) = state
         first = np.broadcast_to(shaped_as(area, u), np.shape(area))
@@ -161,11 +167,14 @@ class TransportDelay(Block):
 
     def migrate(self, saved: dict[str, Array], path: str) -> None:
         """Version 1 kept a parabola for each tick. The solver has the time at which they end."""
-        parabolas, _ = saved.pop(f"{path}:0"), saved.pop(f"{path}:1")
+        parabolas, moments = saved.pop(f"{path}:0"), saved.pop(f"{path}:1")
         end = next(
             x for key, x in saved.items() if key.startswith("#solver") and key.endswith(":6")
         )
         past, now = map(np.array, self.start(np.zeros(parabolas.shape[2:])))
+        if not _has_pieces((past, now)):
+            saved |= {f"{path}:0@2": parabolas, f"{path}:1@2": moments}
+            return
         for age, terms in zip(range(len(parabolas), 0, -1), parabolas, strict=True):
             values = np.stack([_parabola(terms, share) for share in _SHARES])
             now = pushed(now, _piece(end - age * self.dt, self.dt, values))
@@ -183,6 +192,10 @@ def _check(kept: Any, causal: Any) -> None:
         raise BlockError("the delay is negative or missing", "seconds")
     if not (rehearsing() or kept):
         raise BlockError("its input changes too often within the delay; raise pieces", "pieces")
+
+
+def _has_pieces(state: _State) -> bool:
+    return len(state[1]) > 2
 
 
 def _piece(start: Any, length: Any, samples: Array) -> Array:

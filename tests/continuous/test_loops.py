@@ -104,7 +104,7 @@ def test_a_loop_of_vectors_with_a_discrete_block_in_it_runs_and_exports():
         (
             lambda: diagram(
                 "rk4",
-                brake={"type": "relay", "on_above": 0, "off_below": 0, "off": -1, "in": "y"},
+                brake={"type": "relay", "on_above": 0, "off_below": 0, "low": -1, "in": "y"},
                 rate={"type": "gain", "gain": -1, "in": "brake"},
                 y={"type": "integrator", "initial": 0.55, "in": "rate"},
             ),

@@ -57,6 +57,11 @@ def opened(path):
     return diagram, inputs, steps, stored
 
 
+def tolerance(path):
+    """An adaptive solver promises its `rtol`, and not the same steps."""
+    return 1e-6 if path.stem.startswith("solved") else 1e-9
+
+
 def test_the_releases_are_kept():
     assert [path.name for path in RELEASES[:2]] == ["0.1.0", "0.1.0-0044685"]
     assert len(STORED) >= 80
@@ -76,11 +81,11 @@ def test_a_stored_diagram_gives_the_same_numbers(path, engine):
     result = diagram.run(inputs, seed=5, engine=engine)
     for name, expected in stored["outputs"].items():
         rows = slice(MENDED.get((path.parent.parent.name, path.stem, name)))
-        assert_close(result[name][rows], expected[rows])
+        assert_close(result[name][rows], expected[rows], tolerance(path))
         assert result.latency[name] == stored["latency"][name]
     for name, expected in stored["metrics"].items():
         if (path.parent.parent.name, name) not in MENDED_METRICS:
-            assert_close(result.metrics[name], expected)
+            assert_close(result.metrics[name], expected, tolerance(path))
 
 
 @every_engine
@@ -96,7 +101,25 @@ def test_a_saved_live_state_goes_on_as_it_would_have(path, engine):
             outputs = np.array(outputs, dtype=float)
             early = np.full((stored["latency"][name], *outputs.shape[1:]), np.nan)
             expected = np.concatenate([early, outputs])[state["tick"] : steps]
-            assert_close([row[name] for row in rows], expected)
+            assert_close([row[name] for row in rows], expected, tolerance(path))
+
+
+@every_engine
+def test_a_saved_state_of_delays_and_friction_goes_on_to_the_closed_form(engine):
+    path = RELEASES[1] / "states" / "discontinuous.yaml"
+    live = estiflow.load(path).start(engine=engine)
+    live.restore(json.loads(path.with_suffix(".json").read_text("utf-8")))
+    t, w = np.arange(20, 50) * 0.05, 0.4 * np.pi
+    expected = {
+        "late": np.sin(w * (t - 0.37)),
+        "soon": np.sin(w * (t - 0.02)),
+        "slow": np.sin(w * t),
+        "play": np.clip(np.where(t < 1.25, 0, 0.9), np.sin(w * t) - 0.1, np.sin(w * t) + 0.1),
+        "speed": 1 + 0.9 * t + (1 - np.cos(w * (t - 0.37))) / w,
+    }
+    rows = [live.step() for _ in t]
+    for name, x in expected.items():
+        assert_close([row[name] for row in rows], x, 1e-5)
 
 
 def arrays(path):

@@ -16,7 +16,7 @@ from ...core.errors import BlockError, Problem, Shape
 from ...core.params import Array
 from ...core.text import element_names
 from ...diagram.calls import Leaves
-from ...diagram.graph import Port, Wire
+from ...diagram.graph import Instance, Port, Wire
 from ...diagram.revising import Structural
 from .crossings import SHARES
 from .equations import LEAST, Equations
