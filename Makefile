@@ -42,6 +42,7 @@ lint: $(VENV)/with-lint node_modules
 bench: $(VENV)/with-bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/parameters.py
+	$(BIN)/python benchmarks/scale.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/orientation.py
 	$(BIN)/python benchmarks/particles.py

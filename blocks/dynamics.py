@@ -272,6 +272,7 @@ class Pid(_Dynamics):
             name: getattr(self, name) for name in ("kp", "ki", "kd", "tau", "low", "high")
         }
         alike(self, **self.given)
+        self.limited = bool(np.isfinite(self.low).any() or np.isfinite(self.high).any())
         if np.any(self.low > self.high):
             raise BlockError("low is above high", "low")
 
@@ -296,9 +297,16 @@ class Pid(_Dynamics):
     def derivative(self, state: tuple[Array, Array, Array], u: Array) -> tuple[Any, ...]:
         u = alike(self, **self.given, u=u)[-1]
         y, push = sum(self._terms(state, u, 0)), self.ki * u
-        # Stopping dead at a limit would make it chatter, so it stops within half a tick's worth.
-        up, down = (np.maximum(past, 0) * 2 / self.dt for past in (y - self.high, self.low - y))
-        push = np.where(push > 0, np.maximum(push - up, 0), np.minimum(push + down, 0))
+        # Stopping dead at a limit would make it chatter. Under rk4 it stops within half a tick's
+        # worth, and otherwise within a hundred millionth of the limit.
+        up, down = (np.maximum(past, 0) for past in (y - self.high, self.low - y))
+        if self.fixed_step:
+            up, down = up * 2 / self.dt, down * 2 / self.dt
+        else:
+            ends = ((up, self.high), (down, self.low))
+            up, down = (1e8 * np.abs(push) * past / (np.abs(x) + 1e-2) for past, x in ends)
+        if self.limited:
+            push = np.where(push > 0, np.maximum(push - up, 0), np.minimum(push + down, 0))
         return push, self._slope(state, u) if np.any(self.kd) else None, None
 
     def _slope(self, state: tuple[Array, Array, Array], u: Array) -> Array:

@@ -86,6 +86,8 @@ class Block:
         dt = _NoTick()
     #: Whether a solver may work on this block between ticks.
     under_solver: bool = False
+    #: Whether that solver is rk4, which cannot shorten its step for a fast mode.
+    fixed_step: bool = False
     #: The parameters that were given, and not left to their defaults.
     stated: frozenset[str] = frozenset()
     #: Under a solver too, the outputs hold between ticks.
@@ -127,7 +129,9 @@ class Block:
 
     def __init__(self, *, dt: float | None = 1.0, **values: Any) -> None:
         params, callee = declaration(type(self)).params, values.pop(_CALLEE, None)
-        vars(self).update(under_solver=values.pop(_UNDER_SOLVER, False), stated=frozenset(values))
+        vars(self).update(
+            {"under_solver": False} | values.pop(_UNDER_SOLVER, {}), stated=frozenset(values)
+        )
         for name in values.keys() - params.keys():
             raise BlockError(f"no parameter {name!r}{suggest(name, params)}", name)
         vars(self).update({"uneven": True} if dt is None else {"dt": dt})
@@ -241,9 +245,9 @@ def first_tick(seconds: float, dt: float) -> int:
     return tick if is_symbol(tick) else int(tick)
 
 
-def solving(under_solver: bool) -> dict[str, Any]:
+def solving(under_solver: bool, fixed_step: bool = False) -> dict[str, Any]:
     """The keywords that tell a new block whether it is under a solver."""
-    return {_UNDER_SOLVER: True} if under_solver else {}
+    return {_UNDER_SOLVER: {"under_solver": True, "fixed_step": fixed_step}} if under_solver else {}
 
 
 def following(callee: Any) -> dict[str, Any]:

@@ -312,7 +312,8 @@ class Flattener:
             found = self._conditions(level, box, entry, declared.params, owner)
             entry, instance.gates, instance.open_to_solver = found
         sound = self._check_fields(box, entry, declared.params)
-        under = solving(instance.open_to_solver and bool(self.graph.solver))
+        method = self.graph.solver and self.graph.solver.method
+        under = solving(instance.open_to_solver and bool(method), method == "rk4")
 
         def connect() -> None:
             links, broken = self._links(level, given)

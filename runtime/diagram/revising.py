@@ -147,7 +147,8 @@ def block_with(old: Instance, values: Mapping[str, Any], callee: Any = None) -> 
     assert old.block is not None
     values = {name: field.value for name, field in old.fields.items()} | dict(values)
     dt = None if old.block.uneven else old.block.dt
-    block = type(old.block)(dt=dt, **values, **solving(old.block.under_solver), **following(callee))
+    under = solving(old.block.under_solver, old.block.fixed_step)
+    block = type(old.block)(dt=dt, **values, **under, **following(callee))
     return block.sampled_form() if old.gates and block.remembers else block
 
 

@@ -31,8 +31,8 @@ def outside(values: Array, low: Array, high: Array) -> Any:
     return (values < low) | (values > high)
 
 
-def is_resolved(samples: Array, low: Array, high: Array) -> Any:
-    """For each variable, whether no pair of crossings can hide between its samples."""
+def is_resolved(samples: Array, low: Array, high: Array, noise: Array) -> Any:
+    """For each variable, whether no pair of crossings, beyond its noise, hides between samples."""
     change = samples - samples[0]
     hull, highest = _BERNSTEIN @ change, np.abs(_HIGHEST @ change)
     error, size = highest[0] / 4 + highest[1], np.max(np.abs(change), 0)
@@ -43,14 +43,14 @@ def is_resolved(samples: Array, low: Array, high: Array) -> Any:
     # One that leaves a bound at a tangent looks the same however short the step is.
     leaving = np.minimum(-room[0], room[1]) <= 1e-6 * size
     leaving &= (np.min(rises, 0) >= 0) | (np.max(rises, 0) <= 0)
-    still = ~(size > 1e-14 * np.abs(samples[0])) | (size == np.inf)
+    still = ~(size > 1e-14 * np.abs(samples[0]) + noise) | (size == np.inf)
     return inside | monotonic | leaving | still
 
 
 def first_crossing(
     at: Callable[[Any], Array], samples: Array, low: Array, high: Array, width: Any, wanted: Any
-) -> tuple[Any, Any, Array]:
-    """Whether any variable leaves its bounds; and the share and the values just after that.
+) -> tuple[Any, Any, Any, Array]:
+    """Whether any variable leaves its bounds; the shares just before and after; and the values.
 
     `at` gives them for a share of the step. The search is the Illinois method, down to this width.
     """
@@ -82,4 +82,4 @@ def first_crossing(
 
     going = found & wanted & (bracket[2] - bracket[0] > width)
     last = repeat(narrow, (*bracket, 1.0, -1.0, 0.0), 300, going)
-    return found & wanted, last[2], last[3]
+    return found & wanted, last[0], last[2], last[3]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...compiler.loops import scan
+from ...compiler.program import Program
 from ...core.params import Array
 
 #: A band pays from this many states, if it has at most this share of their columns.
@@ -21,12 +22,15 @@ class Pattern:
         self.size, self.order = size, None
         if places is None or size < _FEWEST:
             return
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import reverse_cuthill_mckee
-
         rows, columns = np.array([(0, 0), *(x for x in places if x[1] < size)]).T
-        graph = csr_array((np.ones(len(rows)), (rows, columns)), (size, size))
-        order = reverse_cuthill_mckee(graph).astype(int)
+        order, offsets = np.arange(size), columns - rows
+        if np.ptp(offsets) > 4:
+            from scipy.sparse import csr_array
+            from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+            graph = csr_array((np.ones(len(rows)), (rows, columns)), (size, size))
+            other = reverse_cuthill_mckee(graph).astype(int)
+            order = min(order, other, key=lambda x: np.ptp((y := x.argsort())[columns] - y[rows]))
         self._rank = np.argsort(order)
         offsets = self._rank[columns] - self._rank[rows]
         self.below, self.above = max(1, -offsets.min()), max(1, offsets.max())
@@ -60,6 +64,8 @@ class Pattern:
             inverse = np.linalg.inv(np.eye(self.size) * shift - stored[:, :-1])
             return lambda b: inverse @ b
         below, above = self.below, self.above
+        if not Program.tracing():
+            return self._by_lapack(stored[:, :-1], shift)
 
         # No rows are exchanged. Where that spoils a step, the error control takes a shorter one.
         def eliminate(done: Array, row: Array) -> tuple[Array, tuple[Array, Array]]:
@@ -87,3 +93,15 @@ class Pattern:
             return scan(backwards, np.zeros(above), upper[::-1], y[::-1])[1][::-1][self._rank]
 
         return solve
+
+    def _by_lapack(self, rows: Array, shift: Any) -> Callable[[Array], Array]:
+        from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+        # LAPACK stores a band by its columns, so it is given the transpose.
+        band, widths = (
+            np.vstack([np.zeros((self.above, self.size)), -rows.T]),
+            (self.above, self.below),
+        )
+        band[self.above + self.below] += shift
+        factors, pivots, _ = dgbtrf(band, *widths)
+        return lambda b: dgbtrs(factors, *widths, b[self.order], pivots, trans=1)[0][self._rank]

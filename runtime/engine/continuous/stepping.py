@@ -308,12 +308,19 @@ class Stepper:
         def at(share: Any) -> Point:
             return point._replace(t=held.t + (stay.at + share * h), x=state(share))
 
-        def observe(share: Any) -> Array:
-            values = system.observed(held, at(share))
-            return np.concatenate([sliding(at(share))[1], values]) if sliding else values
+        # The last sample is the first again, but for about as much as rounding does to the state.
+        weights = 1 + np.sin(np.arange(len(point.x)) * 7.0) / 2
+        nudge = weights * (1e-6 * solver.atol + 1e-13 * np.abs(point.x))
 
-        samples = each(observe, SHARES if sliding else SHARES[1:])
+        def observe(share: Any, nudged: Any = 0) -> Array:
+            where = (found := at(share))._replace(x=found.x + nudged * nudge)
+            values = system.observed(held, where)
+            return np.concatenate([sliding(where)[1], values]) if sliding else values
+
+        shares = np.append(SHARES, 0)[0 if sliding else 1 :]
+        samples = each(observe, shares, np.eye(len(shares))[-1])
         samples = samples if sliding else np.vstack([first, samples])
+        samples, rounding = samples[:-1], np.abs(samples[-1] - samples[0])[:count]
         watched, finite = samples[:, :count], np.all(np.isfinite(step.x + step.error))
         # A slot whose share is out of range from the start ends with no step.
         over = outside(watched[0, :slots], low[:slots], high[:slots])
@@ -321,16 +328,24 @@ class Stepper:
         # Under rk4 only the switches are held, so the blocks' own event functions may jump.
         smooth = count if solver.method != "rk4" else max(system.owners, default=-1) + 1
         if smooth and system.holds_switches:
-            resolved = is_resolved(watched, low, high) | watch.live | (np.arange(count) >= smooth)
+            resolved = (
+                is_resolved(watched, low, high, rounding)
+                | watch.live
+                | (np.arange(count) >= smooth)
+            )
         trusted = np.all(resolved) | watch.forced | (h <= _SHORTEST * self.dt)
         share: Any = np.float64(1)
         crossed, after = np.False_, watched[-1]
         if count:
             width = 1e-12 + 4e-16 * np.abs(point.t + h) / h
             search = (lambda share: observe(share)[:count]), watched, low, high, width
-            crossed, share, after = first_crossing(*search, good & trusted & ~np.any(over))
+            crossed, near, share, after = first_crossing(*search, good & trusted & ~np.any(over))
             share = np.where(crossed, share, 1)
         reached = at(share)
+        if system.follows:
+            # What follows its input, as a rate limiter does, must not see a jump in it too early.
+            modes = self._jumped(at(np.maximum(near - 8 * width, 0)), sliding).modes
+            reached = reached._replace(modes=np.where(crossed, modes, reached.modes))
         if system.remembers:
             times, tolerance = point.t + SHARES * h, lambda x: solver.atol + solver.rtol * x
             history, error = system.remember(

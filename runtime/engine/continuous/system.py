@@ -149,6 +149,10 @@ class System:
         return bool(self._history)
 
     @property
+    def follows(self) -> bool:
+        return bool(self._equations and self._watching["turns"])
+
+    @property
     def holds_switches(self) -> bool:
         """Whether every watched variable is smooth during a step."""
         return self._equations is not None
