@@ -81,9 +81,13 @@ class TransportDelay(Block):
         if _has_pieces(state):
             pieces, then = state[0][0] if self.whole > 1 else state[1], t - np.reshape(seconds, ())
             starts = pieces[:, 0].reshape(len(pieces), -1)[:, 0]
-            begun = np.sum(starts <= then + (1e-9 * self.dt + 2e-15 * t))
-            _check(begun > 0, np.reshape(seconds, ()) >= 0)
-            return _value(pieces[np.maximum(begun - 1, 0)], then)
+            soon, place = then + (1e-9 * self.dt + 2e-15 * t), np.array(0)
+            _check(starts[0] <= soon, np.reshape(seconds, ()) >= 0)
+            # Bisection finds the last piece that has begun.
+            for bit in reversed(range((len(pieces) - 1).bit_length())):
+                tried = np.minimum(place + 2**bit, len(pieces) - 1)
+                place = np.where(starts[tried] <= soon, tried, place)
+            return _value(pieces[place], then)
         if self.seconds is None or seconds is not self.seconds:
             raise BlockError(
                 "seconds can be wired only under a solver, and not also given", "seconds"

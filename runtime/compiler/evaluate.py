@@ -192,6 +192,10 @@ def _function(program: Program, node: int) -> Callable[..., Any]:
 
 
 def _pick(index: Any, *choices: Any) -> Any:
+    if isinstance(index, Symbolic) and not any(map(np.ndim, (index, *choices))):
+        return lift(index.program, np.stack(choices)).pick(index, ())
+    if isinstance(index, float) and index in range(-len(choices), len(choices)):
+        return choices[int(index)]
     found: Any = np.inf
     for position, choice in enumerate(choices):
         found = np.where((index == position) | (index == position - len(choices)), choice, found)

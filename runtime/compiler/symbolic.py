@@ -163,7 +163,7 @@ class Symbolic(NDArrayOperatorsMixin):
         n = next(n for n, part in enumerate(parts) if isinstance(part, Symbolic))
         if self.program.exact:
             fail((parts[n] < -self.shape[n]) | (parts[n] >= self.shape[n]))
-        return self.like(np.moveaxis(self.nodes, n, 0))._pick(parts[n], parts[:n] + parts[n + 1 :])
+        return self.like(np.moveaxis(self.nodes, n, 0)).pick(parts[n], parts[:n] + parts[n + 1 :])
 
     def _index(self, index: Any) -> tuple[Any, ...]:
         """The parts of an index, in which only whole-number signals are left as symbols."""
@@ -180,9 +180,9 @@ class Symbolic(NDArrayOperatorsMixin):
             parts[n] = part
         return tuple(parts)
 
-    def _pick(self, index: Any, rest: tuple[Any, ...]) -> Any:
+    def pick(self, index: Any, rest: tuple[Any, ...]) -> Any:
         if any(isinstance(part, Symbolic) for part in rest):
-            return self._pick(index, ())[rest]
+            return self.pick(index, ())[rest]
         program, choices = self.program, self[(slice(None), *rest)]
         kinds = program.kinds(choices.nodes)
         if arrays.is_bulk(program, choices.nodes) and (kinds != Kind.CELL).any():

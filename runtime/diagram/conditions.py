@@ -26,6 +26,7 @@ class _Condition(Block):
 
     edge: Literal["rising", "falling", "either"] = param("rising")
     states: Literal["hold", "reset"] = param("hold")
+    located: bool = param(False)
 
     def start(self) -> tuple[float, float, float]:
         return 2.0, 0.0, 0.0
@@ -60,6 +61,15 @@ class _Condition(Block):
         return np.where(np.isnan(trigger), state[0], np.sign(trigger))
 
 
+class _Located(Block):
+    """An enable that a solver reads between ticks too."""
+
+    absorbs_missing = True
+
+    def output(self, enable: Array) -> Any:
+        return np.any(enable > 0)
+
+
 class _Latch(Block):
     """An output of a subsystem, which holds or is reset while that does not run."""
 
@@ -82,7 +92,7 @@ class _Latch(Block):
         return self.output(state, u, active) if self.outputs == "hold" else state
 
 
-_OPTIONS = {"enable": ("states", "outputs", "initial"), "trigger": ("edge", "initial")}
+_OPTIONS = {"enable": ("states", "outputs", "initial", "located"), "trigger": ("edge", "initial")}
 
 
 class Conditional:
@@ -95,18 +105,27 @@ class Conditional:
         self.signals, (when, self._held) = _read(scope, given)
         self._condition = self._add("#when", _Condition(**when), {})
         active, runs = (Wire(Port(self._condition.path, port)) for port in ("active", "count"))
-        self.gate = Gate(active, runs, when.get("states") == "reset")
+        self._under = solving(like.open_to_solver and bool(graph.solver))
+        self._readers = [self._condition]
+        if located := bool(when.get("located")):
+            if not self._under or (graph.solver and graph.solver.method == "rk4"):
+                message = "located needs the solver auto or stiff, and no trigger or slower rate"
+                raise refuse(given["enable"].head, message)
+            self._readers.append(self._add("#while", _Located(**self._under), {}))
+            active = Wire(Port(self._readers[1].path, "y"))
+        self.gate = Gate(active, runs, when.get("states") == "reset", located)
 
     def connect(self, box: Box, links: dict[str, Link], broken: set[str]) -> None:
-        condition = self._condition
-        condition.wires = {key: link.wire for key, link in links.items()}
-        condition.block = None if broken else condition.block
+        for reader in self._readers:
+            reader.wires = {key: link.wire for key, link in links.items()}
+            reader.block = None if broken else reader.block
         box.links |= links
 
     def latch(self, port: str, wire: Wire) -> Wire:
-        under = solving(self._like.open_to_solver and bool(self._graph.solver))
         wires = {"u": wire, "active": self.gate.active}
-        return Wire(Port(self._add(f"#{port}", _Latch(**self._held, **under), wires).path, "y"))
+        return Wire(
+            Port(self._add(f"#{port}", _Latch(**self._held, **self._under), wires).path, "y")
+        )
 
     def _add(self, name: str, block: Block, wires: dict[str, Wire]) -> Instance:
         path, declared = f"{self._like.path}/{name}", declaration(type(block))

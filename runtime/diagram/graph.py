@@ -60,6 +60,8 @@ class Gate(NamedTuple):
     active: Wire
     runs: Wire
     resets: bool
+    #: Whether it may also start and stop between ticks.
+    located: bool = False
 
 
 @dataclass(eq=False)

@@ -58,14 +58,15 @@ class Gated(Chain):
         found = self._guarded(active, given, callee)
         if self._method == "edges":
             return found
-        if state is None or self._method.startswith(("output", "events")):
+        if state is None or self._method.startswith(("output", "events", "turns")):
             return None if found is None else np.where(active, found, 0)
         if self._method == "derivative":
             rates = state.form.split(found) if found is not _IDLE else state.start
             return state.form.join([x if x is None else np.where(active, x, 0) for x in rates])
         idle = state.form.split(values["state"])
         for test, gate in zip(tests, self._gates, strict=True):
-            if gate.resets and self._method != "jump":
+            # A solver's states are reset at the event, where there is one, and else at the tick.
+            if gate.resets and self._method != ("after_tick" if gate.located else "jump"):
                 idle = [
                     np.where(test, x, first) for x, first in zip(idle, state.start, strict=True)
                 ]

@@ -268,7 +268,7 @@ class _Lowering:
             tries = [(False, most), (True, _MOST_OPERATIONS)][: 1 + worth_it]
         if task.shares:
             # A solver holds many blocks, each many times over.
-            tries = [(eager, _EXPORT_BUDGET if eager else 3 * most) for eager, most in tries]
+            tries = [(eager, 5 * _EXPORT_BUDGET if eager else 3 * most) for eager, most in tries]
             tries = tries[-1:] if getattr(task.call, "size", 0) > _MOST_STATES else tries
         cells = task.leaves(self.states)
         attempt = partial(trace, program, self.schedule, task, self._reads(task), cells, tries)

@@ -85,7 +85,7 @@ def add_solvers(
         watching = [one for one in instances if one.has("jump") or not fixed]
         having = {
             "derivative": [one for one in instances if one.block and one.block.is_integrated],
-            "jump": [one for one in shares.values() if one.has("jump")],
+            "jump": [one for one in shares.values() if one.has("jump") or _resets_at_events(one)],
             "events": [one for one in watching if one.has("events")],
             "turns": [one for one in watching if one.has("turns") and not fixed],
             "edges": [one for one in instances if one.has("edges")],
@@ -123,6 +123,10 @@ def add_solvers(
         schedule.states[path] = _state(call.start)
         schedule.updates = [*(one for one in schedule.updates if one.path not in shares), task]
         schedule.solvers.append(task)
+
+
+def _resets_at_events(instance: Instance) -> bool:
+    return any(gate.resets and gate.located for gate in instance.gates)
 
 
 def _locates(instance: Instance, solver: Solver) -> bool:

@@ -25,7 +25,7 @@ class Timing:
         self.is_fixed = self.solver in _FIXED or self.solver.startswith("FixedStep")
         #: The shortest period of any source, as far as they are known.
         self.fastest = math.inf
-        self.has_states = False
+        self.has_states = self.locates = False
         self.stop = self._option("StopTime") or number(_USUAL_STOP)
         if self.stop.is_known and not 0 < self.stop.sample < math.inf:
             whole.warn(f"the stop time is {self.stop.sample:g}, so it runs for {_USUAL_STOP} s")
@@ -86,7 +86,7 @@ class Timing:
     def _method(self, stated: bool) -> str:
         if not self.has_states:
             is_plain = "Discrete" in self.solver and not self._whole.known.has_algebraic_loop
-            return "none" if is_plain else "auto"
+            return "none" if is_plain and not self.locates else "auto"
         method = "stiff" if self.solver in _STIFF else "rk4" if stated else "auto"
         if self.is_fixed and (self.solver, method) != ("ode4", "rk4"):
             name = "ode3" if self.solver == "FixedStepAuto" else self.solver[:40]

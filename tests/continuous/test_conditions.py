@@ -138,3 +138,28 @@ def test_refusals(refusal, entry, words):
     assert words in refusal(
         f"dt: 1\ninputs: [u]\nblocks: {{y: {{type: {entry}, in: u}}}}\noutputs: {{y: y}}"
     )
+
+
+@pytest.mark.parametrize("states", ["hold", "reset"])
+@pytest.mark.parametrize("method", ["auto", "stiff"])
+def test_a_located_enable_acts_between_ticks(states, method):
+    """It is on for the first half of each 0.4 s, which no tick of 0.7 s resolves."""
+    diagram = estiflow.Diagram(dt=0.7, steps=4, solver=method, outputs={"y": "y", "z": "z"})
+    enable = {"signal": "wave", "located": True, "states": states}
+    diagram.add("wave", "sine", frequency=2.5).add("one", "constant", value=1)
+    diagram.add("y", "integrator", "one", enable=enable).add("z", "integrator", "y")
+    result = run(diagram)
+
+    def y(t):
+        return np.minimum(t % 0.4, 0.2) + (states == "hold") * (t // 0.4) * 0.2
+
+    assert_close(result["y"], y(result.t), 1e-7)
+    fine = (np.arange(21_000) + 0.5) * 1e-4
+    assert_close(result["z"][1:], np.cumsum(y(fine))[6999::7000] * 1e-4, 1e-7)
+    assert_exports(diagram, {})
+
+
+@pytest.mark.parametrize("solver", ["none", "rk4"])
+def test_a_located_enable_needs_a_solver_that_locates(gated, solver):
+    with pytest.raises(estiflow.DiagramError, match="located needs the solver auto or stiff"):
+        gated(solver=solver, enable={"signal": "on", "located": True})

@@ -266,3 +266,12 @@ def test_an_older_masks_lists_and_boxes_are_numbers():
     inside = [block("Constant", "c", Value="[a b]"), *outports("c")]
     parts = [subsystem("s", inside, MaskVariables="a=@1;b=@2;", **mask), *outports("s")]
     assert simulated(parts, container="text.mdl", **FIXED)["y"][0].tolist() == [2, 1]
+
+
+def test_a_moving_enable_is_located():
+    inside = [block("EnablePort", "Enable"), block("Constant", "one")]
+    inside += [block("Integrator", "total", "one"), *outports("total")]
+    parts = [block("Sin", "wave", Frequency=7), subsystem("s", inside, enable="wave")]
+    result, half = simulated([*parts, *outports("s")]), np.pi / 7
+    expected = result.t // (2 * half) * half + np.minimum(result.t % (2 * half), half)
+    assert_close(result["y"], expected, 1e-6)

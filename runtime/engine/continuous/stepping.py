@@ -344,8 +344,9 @@ class Stepper:
         reached = at(share)
         if system.follows:
             # What follows its input, as a rate limiter does, must not see a jump in it too early.
-            modes = self._jumped(at(np.maximum(near - 8 * width, 0)), sliding).modes
-            reached = reached._replace(modes=np.where(crossed, modes, reached.modes))
+            noted = self._jumped(before := at(np.maximum(near - 8 * width, 0)), sliding)
+            noted = reached._replace(x=reached.x + (noted.x - before.x), modes=noted.modes)
+            reached = _choose(crossed, noted, reached)
         if system.remembers:
             times, tolerance = point.t + SHARES * h, lambda x: solver.atol + solver.rtol * x
             history, error = system.remember(

@@ -150,7 +150,8 @@ class System:
 
     @property
     def follows(self) -> bool:
-        return bool(self._equations and self._watching["turns"])
+        """Whether a jump may take note of a value that an event is about to change."""
+        return bool(self._modes and self.owners)
 
     @property
     def holds_switches(self) -> bool:

@@ -98,7 +98,11 @@ def _conditions(site: Site) -> dict[str, dict[str, Any]]:
             "edge": site.whole.sites[port].choice("TriggerType", edges),
         }
     is_moving = site.whole.rates.behind((site.block, key) for key in found)[1]
-    if is_moving and not site.whole.timing.is_fixed:
+    timing, is_free = site.whole.timing, not site.whole.rates.is_triggered(site.block.system)
+    if is_moving and not timing.is_fixed and [*found] == ["enable"] and is_free:
+        found["enable"]["located"] = True
+        timing.locates = True
+    elif is_moving and not timing.is_fixed:
         site.warn(f"its {' and '.join(found)} is read at each tick, and not where it crosses 0")
     return found
 
