@@ -298,15 +298,14 @@ class Pid(_Dynamics):
         u = alike(self, **self.given, u=u)[-1]
         y, push = sum(self._terms(state, u, 0)), self.ki * u
         # Stopping dead at a limit would make it chatter. Under rk4 it stops within half a tick's
-        # worth, and otherwise within a hundred millionth of the limit.
+        # worth, and otherwise within a ten millionth of the limit.
         up, down = (np.maximum(past, 0) for past in (y - self.high, self.low - y))
         if self.fixed_step:
             up, down = up * 2 / self.dt, down * 2 / self.dt
-        else:
-            ends = ((up, self.high), (down, self.low))
-            up, down = (1e8 * np.abs(push) * past / (np.abs(x) + 1e-2) for past, x in ends)
-        if self.limited:
             push = np.where(push > 0, np.maximum(push - up, 0), np.minimum(push + down, 0))
+        elif self.limited:
+            past, limit = np.where(push > 0, up, down), np.where(push > 0, self.high, self.low)
+            push = push * np.maximum(1 - 1e7 * past / (np.abs(limit) + 1e-2), 0)
         return push, self._slope(state, u) if np.any(self.kd) else None, None
 
     def _slope(self, state: tuple[Array, Array, Array], u: Array) -> Array:

@@ -11,8 +11,10 @@ import numpy as np
 from ..core.errors import DataError, Error, Place, RunError, count, describe, refuse, suggest
 from ..core.params import Array
 from ..core.text import element_names
+from ..diagram.bounds import bounds
 from ..diagram.revising import value_of
 from ..diagram.source import Node
+from ..diagram.values import Rebinding
 from ..engine.runner import Options
 from ..engine.runs import in_order
 from ..engine.work import as_numbers
@@ -58,6 +60,16 @@ class Function:
             x for k, value in self._present.items() for x in element_names(k, value.shape)
         ]
         self.start: Array = np.concatenate([np.ravel(x) for x in self._present.values()])
+        number = Rebinding(model.params).copy(model.scope).number
+        ends = [
+            [
+                np.broadcast_to(y, x.shape).ravel()
+                for y in bounds(document.params[k], x.shape, number)
+            ]
+            for k, x in self._present.items()
+        ]
+        #: The `min` of each number, and its `max`, as `least_squares` takes them.
+        self.bounds = tuple(np.concatenate(x) for x in zip(*ends, strict=True))
 
     def params(self, numbers: Any) -> dict[str, Array]:
         """The parameters by name and in their shapes, as `with_params` takes them."""

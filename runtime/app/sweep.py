@@ -73,12 +73,17 @@ class Sweep(Tabular):
     @property
     def holds(self) -> bool:
         """Whether some values meet every requirement, in every case and on every recording."""
+        return bool(self._meeting)
+
+    @property
+    def _meeting(self) -> list[int]:
+        """The places of those values in the grid."""
         size = math.prod(map(len, self._grid.values()))
         met = [
             all(x.runs and all(y.holds for y in x.requirements.values()) for x in outcomes)
             for outcomes in (one.recordings.values() or [one] for one in self.points)
         ]
-        return any(all(met[first::size]) for first in range(size))
+        return [first for first in range(size) if all(met[first::size])]
 
     def as_columns(self) -> dict[str, Any]:
         return tidy.as_columns(*self._table)
@@ -100,7 +105,14 @@ class Sweep(Tabular):
     def shown(self) -> list[str | Cells]:
         tables = tidy.as_cells(*self._table, bool(self._document.cases))
         title = f"{self.title}: {count(len(self.points), 'point')}"
-        return [title, *(part for table in tables for part in ("", table))]
+        shown: list[str | Cells] = [title, *(part for table in tables for part in ("", table))]
+        if self._document.requirements:
+            settings, met = list(itertools.product(*self._grid.values())), self._meeting
+            shown += [
+                "",
+                f"Every requirement holds at {len(met):,} of {count(len(settings), 'point')}.",
+            ]
+        return shown
 
 
 def read_grid(given: Mapping[str, Any], document: Document) -> Values:

@@ -53,7 +53,11 @@ def _syntax_fault(text: str, source: str) -> str:
         warnings.catch_warnings(action="ignore"),
     ):
         ast.parse(re.sub(r"\$(?=\w)", "_", source), mode="eval")
-        return "is not arithmetic; a diagram cannot hold Python code"
+        return "is not arithmetic; " + (
+            "join comparisons with the words 'and' and 'or'"
+            if re.search("[<>=].*[&|].*[<>=]", source)
+            else "a diagram cannot hold Python code"
+        )
     hint = ""
     if text.count("(") != text.count(")"):
         hint = "; its brackets do not pair up (inside {...} or [...], put it in quotes)"

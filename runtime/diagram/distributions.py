@@ -175,7 +175,7 @@ def check_distributions(document: Document, scope: Scope, fixed: Collection[str]
     _ordered(varied, {name: x.node for name, x in scope.bindings.items()}, ())
     for one in varied.values():
         with scope.watching():
-            one.evaluate(scope)
+            one.sample(0, [0], [x[None] for x in one.evaluate(scope)])
 
 
 def sources(nodes: list[Node], params: Mapping[str, Node], given: Collection[str]) -> list[str]:

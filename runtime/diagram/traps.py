@@ -38,7 +38,9 @@ def continuous_loops(stages: list[Stage]) -> Iterator[Problem]:
 
 def missed_edges(graph: Graph) -> Iterator[Problem]:
     """An enable or a trigger is read at ticks, and so cannot follow a faster source."""
-    gates = {gate.active.source.path for one in graph.instances.values() for gate in one.gates}
+    gates = {
+        x.active.source.path for one in graph.instances.values() for x in one.gates if not x.located
+    }
     for condition in map(graph.instances.__getitem__, gates):
         for key, wire in condition.wires.items():
             source = graph.instances.get(wire.source.path)

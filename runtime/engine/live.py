@@ -6,7 +6,7 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy import ndarray
@@ -18,7 +18,8 @@ from ..core.errors import DataError, Place, RunError, describe, suggest
 from ..core.events import END, ENDLESS, TIME
 from ..core.params import Array
 from ..diagram.graph import Port
-from ..diagram.revising import Structural, check_name, open_value
+from ..diagram.model import Model
+from ..diagram.revising import Structural, check_name, open_value, value_of
 from ..diagram.source import from_python
 from .crosscheck import FEWEST_TICKS
 from .design import Design
@@ -146,10 +147,10 @@ class Live:
     def save(self) -> dict[str, Any]:
         """The state, as plain lists and numbers that JSON can hold. A missing sample is None."""
         state: dict[str, Any] = {"format": _FORMAT, "tick": self.tick, "seed": self._seed}
-        if self._values:
+        if values := self._first_values() | self._values:
             state["params"] = {
                 k: np.asarray(x, str).tolist() if np.isinf(x).any() else x.tolist()
-                for k, x in self._values.items()
+                for k, x in values.items()
             }
         if self._machine:
             state["inputs"] = {name: list(slot.shape) for name, slot in self._slots.items()}
@@ -161,10 +162,15 @@ class Live:
             }
         return state
 
+    def _first_values(self) -> dict[str, Array]:
+        """Of the tunable parameters that have not been set."""
+        names = [name for name in self._tunable if name not in self._values]
+        return {name: value_of(cast(Model, self._prepare(None, {})), name) for name in names}
+
     def restore(self, state: Mapping[str, Any]) -> None:
         """Go on from what `save` returned, here or in another process.
 
-        The values that had been `set` come with it. Other parameters may differ.
+        The values of its tunable parameters come with it. Other parameters may differ.
         """
         try:
             if state["format"] != _FORMAT:

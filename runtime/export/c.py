@@ -227,7 +227,7 @@ def _searches(lowered: Lowered) -> bool:
 def _solver_bound(model: Model, lowered: Lowered) -> str:
     if not (solver := model.graph.solver) or not _searches(lowered):
         return ""
-    methods = " with each of its two methods" * (solver.method == "auto")
+    methods = " with each of its methods" * (solver.method == "auto")
     return f"The solver tries at most {solver.max_steps:,} steps in a tick{methods}; see max_steps"
 
 

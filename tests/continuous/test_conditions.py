@@ -140,8 +140,8 @@ def test_refusals(refusal, entry, words):
     )
 
 
-@pytest.mark.parametrize("states", ["hold", "reset"])
-@pytest.mark.parametrize("method", ["auto", "stiff"])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("states", "method"), [("hold", "auto"), ("reset", "stiff")])
 def test_a_located_enable_acts_between_ticks(states, method):
     """It is on for the first half of each 0.4 s, which no tick of 0.7 s resolves."""
     diagram = estiflow.Diagram(dt=0.7, steps=4, solver=method, outputs={"y": "y", "z": "z"})

@@ -5,6 +5,7 @@ import json
 import control
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import estiflow
 from estiflow import Block, param
@@ -222,3 +223,21 @@ def test_a_nonlinear_plant_is_linearised_where_it_has_settled():
     model = diagram.add("y", "integrator", "rate").linearize("u", "y", inputs={"u": 8})
     assert_close(model.continuous.A, [[-12]], 1e-6)
     assert_close(model.A, [[np.exp(-1.2)]], 1e-6)
+
+
+def test_rk4_warns_of_a_switch_on_a_carrier():
+    diagram = estiflow.Diagram(dt=0.125, steps=9, solver="rk4", outputs={"y": "y"})
+    diagram.add("carrier", "sawtooth").add("half", "gain", "carrier", gain=0.5)
+    diagram.add("on", "compare", "half", relation=">", to=0.3).add("y", "integrator", "on")
+    with pytest.warns(match="block 'on': it switches on block 'carrier' between rk4's steps"):
+        diagram.run()
+
+
+def test_many_states_in_a_band_against_the_matrix_exponential():
+    """The states are shuffled, so that the band has to be found."""
+    order = np.random.default_rng(0).permutation(60)
+    A = 1e4 * (np.eye(60, k=1) - 2.1 * np.eye(60) + 0.7 * np.eye(60, k=-1) + np.eye(60, k=-2) / 3)
+    A, x0 = A[order][:, order], np.ones(60)
+    diagram = estiflow.Diagram(dt=0.002, steps=4, solver="stiff", outputs={"x": "p"})
+    result = run(diagram.add("p", "state_space", A=A, x0=x0, continuous=True))
+    assert_close(result["x"], [expm(A * t) @ x0 for t in result.t], 1e-5)

@@ -176,3 +176,24 @@ def test_set_refuses_what_loading_does_and_changes_nothing(load, engine):
 def test_a_structural_parameter_is_not_tunable(load):
     with pytest.raises(estiflow.DataError, match="n cannot be left open: it sets a size"):
         load(DECAY).start(tunable="n").step()
+
+
+def test_the_bounds_are_flat_as_the_numbers_are(load):
+    diagram = load("""
+        dt: 1
+        steps: 1
+        params: {a: {default: [1, 2], min: 0, max: [3, $b]}, b: 4}
+        blocks: {c: {type: constant, value: $a * $b}}
+        outputs: {y: c}
+    """)
+    low, high = diagram.function(["a", "b"]).bounds
+    assert (low.tolist(), high.tolist()) == ([0, 0, -np.inf], [3, 4, np.inf])
+
+
+def test_restore_undoes_a_later_set(load):
+    text = "dt: 1\nparams: {k: 2}\nblocks: {c: {type: constant, value: $k}}\noutputs: {y: c}"
+    live = load(text).start(tunable=["k"])
+    saved = live.save()
+    live.set(k=5)
+    live.restore(saved)
+    assert live.step()["y"] == 2

@@ -59,7 +59,9 @@ class Equations:
         bounds = np.hstack([bounds, [lift(program, x).nodes for x in (low, high)]])
         self._observed = np.concatenate([self._variables, remembered])
         self._start = np.array([*self._switches, *bounds.ravel(), *self._observed], np.int64)
-        jumps = [*found.jumps(), *[True] * (len(events) - len(turning)), *[False] * len(turning)]
+        #: Whether a value jumps at any switch.
+        self.switch_jumps = any(jumps := found.jumps())
+        jumps = [*jumps, *[True] * (len(events) - len(turning)), *[False] * len(turning)]
         moved = (
             not program.live(program.needs(np.array([x]))).isdisjoint(self._free[:-1])
             for x in self._variables

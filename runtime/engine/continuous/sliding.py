@@ -138,7 +138,9 @@ class Sliding:
         differs &= ~(self.slots.masked | foreign)
         level = np.sum(np.where(variable, levels[self._chosen], 0), keepdims=True)
         size = np.max(np.abs(kick))
-        new = variable, level, differs, base, other, np.where(size > 0, kick / size, 0)
+        # A bounce changes the variable's rate, and not the variable.
+        bounces = (size > 0) & (np.abs(own[:-1] @ kick) <= 1e-3 * size * np.max(np.abs(own)))
+        new = variable, level, differs, base, other, np.where(bounces, kick / size, 0)
         taken = free & (np.cumsum(free * 1.0) == 1) & np.any(variable)
         return Slots(
             *(np.where(taken[:, None], *pair) for pair in zip(new, self.slots, strict=True))

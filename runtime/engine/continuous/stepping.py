@@ -310,7 +310,7 @@ class Stepper:
 
         # The last sample is the first again, but for about as much as rounding does to the state.
         weights = 1 + np.sin(np.arange(len(point.x)) * 7.0) / 2
-        nudge = weights * (1e-6 * solver.atol + 1e-13 * np.abs(point.x))
+        nudge = weights * (1e-4 * solver.atol + 1e-13 * np.abs(point.x))
 
         def observe(share: Any, nudged: Any = 0) -> Array:
             where = (found := at(share))._replace(x=found.x + nudged * nudge)
@@ -324,6 +324,10 @@ class Stepper:
         watched, finite = samples[:, :count], np.all(np.isfinite(step.x + step.error))
         # A slot whose share is out of range from the start ends with no step.
         over = outside(watched[0, :slots], low[:slots], high[:slots])
+        # More than this is no rounding, but a jump in a block whose events are not located.
+        rounding = np.where(rounding < 1e-5 * (1 + np.abs(watched[0])), rounding, 0)
+        exact, margin = (low, high), rounding * (np.arange(count) >= slots)
+        low, high = low - margin, high + margin
         resolved: Any = np.ones(count, bool)
         # Under rk4 only the switches are held, so the blocks' own event functions may jump.
         smooth = count if solver.method != "rk4" else max(system.owners, default=-1) + 1
@@ -403,7 +407,7 @@ class Stepper:
         )
         if system.watchers:
             which = crossed & outside(after, low, high)
-            levels = np.where(after < low, low, high)[slots:]
+            levels = np.where(after < low, *exact)[slots:]
             seen = np.where(SHARES[:, None] < share, np.abs(watched[:, slots:] - watch.level), 0)
             moved = self._counted(moved, which[slots:], levels, np.max(seen, 0))
             if sliding:

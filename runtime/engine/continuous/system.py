@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple, cast
@@ -26,6 +27,8 @@ from .network import Method, Moment, Network, call, joined, parted, shaped
 
 #: A block's path, and the place of a leaf in its state.
 Leaf = tuple[str, int]
+#: A source is fast for rk4 if it has fewer steps than this in a period.
+_CARRIER = 1000
 
 
 class Point(NamedTuple):
@@ -111,19 +114,10 @@ class System:
                 yield one.problem(
                     "it is faster than rk4's step, which may miss its effects; use solver: auto"
                 )
-        held = replace(self._needed(sample), located=located)
-
-        def everything(*arrays: Any) -> list[Array]:
-            *own, modes, edge, history, t, x = arrays
-            moment, point = held.like(own), Point(t, x, modes, edge, history)
-            unwatched = replace(moment, located=())
-            found = (self._values(name, moment, point, unwatched) for name in ("events", "turns"))
-            return [self._direct_rates(moment, point), *found, self._inputs(moment, point)]
-
+            elif one.block and one.block.shortest_period < _CARRIER * self.dt / substeps:
+                yield from self._passed_over(sample, one)
         try:
-            self._equations = found = Equations(
-                everything, self._arrays(sample, self.point(sample))
-            )
+            self._equations = found = self._traced_with(sample, located)
         except (Untraceable, BlockError) as reason:
             if located and Program.tracing():
                 raise Structural(
@@ -139,6 +133,34 @@ class System:
         rests = [False] * count + [bool(x.block and x.block.comes_to_rest) for x in declared]
         self.owners = found.owners
         self.can_slide = found.can_slide & ~np.array(rests, bool) & (not substeps)
+
+    def _traced_with(self, sample: Moment, located: set[str]) -> Equations:
+        held = replace(self._needed(sample), located=located)
+
+        def everything(*arrays: Any) -> list[Array]:
+            *own, modes, edge, history, t, x = arrays
+            moment, point = held.like(own), Point(t, x, modes, edge, history)
+            unwatched = replace(moment, located=())
+            found = (self._values(name, moment, point, unwatched) for name in ("events", "turns"))
+            return [self._direct_rates(moment, point), *found, self._inputs(moment, point)]
+
+        return Equations(everything, self._arrays(sample, self.point(sample)))
+
+    def _passed_over(self, sample: Moment, carrier: Instance) -> Iterator[Problem]:
+        """A warning for a block that switches on a fast source, as in pulse-width modulation."""
+        fed, readers = [carrier], [x for x in self._instances.values() if not x.declared.stateful]
+        for source in fed:
+            fed += (
+                x for x in readers if x not in fed and source.path in (y.path for y in x.sources)
+            )
+        for one in fed[1:]:
+            with suppress(Untraceable, BlockError):
+                if self._traced_with(sample, {one.path}).switch_jumps:
+                    yield one.problem(
+                        f"it switches on {carrier.label} between rk4's steps, which rounds the "
+                        "duty to whole steps; use solver: auto"
+                    )
+                    return
 
     @property
     def has_edges(self) -> bool:
