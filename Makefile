@@ -8,6 +8,8 @@ PYTHON ?= python3
 BIN := $(VENV)/bin
 endif
 PLATFORMS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/estiflow/platforms
+# Many tests start a process, which would otherwise compile every module that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test fuzz lint bench figures platforms
 

@@ -114,8 +114,11 @@ def _difference(machine: Machine, python: PythonMachine, native: Native) -> str:
     values = {k: x for k, x in machine.values().items() if not k.startswith("#solver")}
     pairs = [(np.ravel(x)[held[k]], np.ravel(expected[k])[held[k]]) for k, x in values.items()]
     if machine.work.table is not None and python.work.table is not None:
-        columns = (one.columns for one in native.schedule.recorded.values())
-        pairs += [(machine.work.table[..., x], python.work.table[..., x]) for x in columns]
+        for one in native.schedule.recorded.values():
+            # The rows that describe no tick of the run are never shown.
+            first = one.latency - python.work.origin
+            part = np.s_[:, max(first, 0) : max(first + python.work.steps, 0), one.columns]
+            pairs.append((machine.work.table[part], python.work.table[part]))
     sizes = [np.abs(np.nan_to_num(right)).max(initial=0) for _, right in pairs]
     given = (
         np.abs(np.nan_to_num(x[:, :_MOST_TICKS])).max()

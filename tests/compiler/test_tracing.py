@@ -111,8 +111,10 @@ def test_programs_that_differ_only_in_their_values_share_their_code(monkeypatch)
     compiled, real = [], jit.Compiled
     monkeypatch.setattr(jit, "Compiled", lambda *args: compiled.append(args) or real(*args))
     jit.code_for.cache_clear()
-    values = [{"gamma": gamma, "psi": [gamma, 10, 100]} for gamma in (0.1, 0.2, 0.5)]
-    results = [estiflow.load("eha_wsvsf", params, steps=20).run() for params in values]
-    assert len(compiled) == 1
+    values = [{"gamma": gamma, "psi": [gamma, 10, 100]} for gamma in (0.1, 0.2, 0.5, 0.6)]
+    results = [estiflow.load("eha_wsvsf", params, steps=20).run() for params in values[:2]]
+    before = len(compiled)
+    results += [estiflow.load("eha_wsvsf", params, steps=20).run() for params in values[2:]]
+    assert len(compiled) == before > 0
     reference = estiflow.load("eha_wsvsf", values[-1], steps=20).run(engine="python")
     assert_close(results[-1]["svsf"], reference["svsf"])

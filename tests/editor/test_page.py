@@ -79,7 +79,7 @@ def test_the_cart_is_built_with_the_mouse_and_gives_the_numbers_of_the_readme(ha
     assert not Path("cart.yaml").exists()
     hand.keys("Control+s")
     printed = cli("run", "cart.yaml").out
-    assert len(cells) == 4
+    assert len(cells) == 18
     assert all(cell in printed for cell in cells)
     built, readme = (json.loads(cli("run", x, "--json").out) for x in ("cart.yaml", "readme.yaml"))
     assert built["cases"]["default"]["metrics"] == readme["cases"]["default"]["metrics"]

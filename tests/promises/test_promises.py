@@ -74,6 +74,7 @@ def test_no_name_argument_flag_key_or_port_is_lost(release):
     assert sorted(promised - surface.facts()) == []
 
 
+@pytest.mark.filterwarnings("error:.*that is a bug in estiflow")
 @every_engine
 @every_diagram
 def test_a_stored_diagram_gives_the_same_numbers(path, engine):

@@ -326,7 +326,7 @@ class Stepper:
         over = outside(watched[0, :slots], low[:slots], high[:slots])
         # More than this is no rounding, but a jump in a block whose events are not located.
         rounding = np.where(rounding < 1e-5 * (1 + np.abs(watched[0])), rounding, 0)
-        exact, margin = (low, high), rounding * (np.arange(count) >= slots)
+        exact, margin = (low, high), rounding * np.append(np.zeros(slots), ~system.can_slide)
         low, high = low - margin, high + margin
         resolved: Any = np.ones(count, bool)
         # Under rk4 only the switches are held, so the blocks' own event functions may jump.

@@ -136,8 +136,10 @@ class Integration(_Joint):
         return (
             f"{count(solver.max_steps, 'step')} were not enough for one tick, and the state "
             f"{name!r} held them back {when}; "
-            + "name fewer blocks in no_events, " * bool(solver.no_events)
-            + "smooth any jump that it slides along, or raise max_steps, rtol or atol under 'solver'"
+            + "name fewer blocks in no_events, "
+            * bool(solver.no_events)
+            + "smooth any jump that it slides along, "
+            "or raise max_steps, rtol or atol under 'solver'"
         )
 
     def _or_a_loop(self) -> str:
