@@ -362,8 +362,10 @@ def _mentions(node: Node) -> Iterator[tuple[str, Place]]:
 
 
 def references(node: Node) -> set[str]:
-    """The parameters that a value names."""
-    return {name for name, _ in _mentions(node)}
+    """The parameters that a value names. They are kept, since a matrix takes long to search."""
+    if "references" not in vars(node):
+        vars(node)["references"] = {name for name, _ in _mentions(node)}
+    return set(vars(node)["references"])
 
 
 def names_subsystem(node: Node) -> bool:
