@@ -212,6 +212,11 @@ class Symbolic(NDArrayOperatorsMixin):
             if at.ndim or at.logical or not plain:
                 raise Untraceable("it assigns at an array of signals")
             rows = self.like(np.moveaxis(self.nodes, n, 0))
+            if isinstance(value, Symbolic) and value.size > 1 and value.ndim == 1:
+                # NumPy copies a vector with no buffer, so it may read what it has just written.
+                crosswise = value.nodes.strides != rows.nodes.strides[-1:]
+                if crosswise and np.shares_memory(value.nodes, self.nodes):
+                    raise Untraceable("it assigns between views that overlap; copy() the value")
             row = np.zeros_like(rows[0]) if len(parts) == 1 else rows[at].copy()
             row[parts[:n] + parts[n + 1 :] or ...] = value
             fail((at < -len(rows)) | (at >= len(rows)))

@@ -42,3 +42,8 @@ def test_wrong_c_and_a_wrong_derivative_are_found(monkeypatch):
     assert compare(PLANTED, 0).kind == "the derivative"
     monkeypatch.setitem(expressions._CALLS, "tanh", "atan")
     assert compare(PLANTED, 0).kind == "C"
+
+
+@pytest.mark.parametrize("seed", [7171, 14270])
+def test_a_column_assigned_to_a_row_that_a_signal_chooses_is_left_to_numpy(seed):
+    assert "views that overlap" in compare(program(seed), seed).detail
