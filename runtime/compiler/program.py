@@ -195,6 +195,8 @@ class Program:
         #: and what each node that this has kept would otherwise have been folded to.
         self.exact = False
         self.folded: dict[int, int] = {}
+        #: For an element of an array whose type depends on a signal, when that is an integer.
+        self.whole_when: dict[int, int] = {}
         #: For an ODE: the comparisons and roundings that were made while it was `watching`.
         self.watched: set[int] | None = None
         self.watching = False

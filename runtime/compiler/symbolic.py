@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import partial, reduce
 from importlib import import_module
 from inspect import signature
 from typing import Any
@@ -228,6 +228,11 @@ class Symbolic(NDArrayOperatorsMixin):
             raise Untraceable("it changes a view that is read-only, or that a signal chose")
         if self.integer and not value.ndim and value.dtype == float:
             fail(~np.isfinite(value))
+        elif self.program.whole_when and self.dtype == float and self.nodes[parts].size:
+            # NumPy would drop the fraction, so Python must take over.
+            when = _whole_when(self.program, int(self.nodes[parts].flat[0]))
+            if when != self.program.zero:
+                fail(Symbolic(self.program, when, True) & np.any(value != np.trunc(value)))
         self.program.changing(self.nodes)
         self.nodes[parts] = value.astype(self.dtype, copy=False).nodes
 
@@ -585,7 +590,10 @@ def lift(program: Program, value: Any) -> Symbolic:
         return lift(program, value.tolist())
     if isinstance(value, list | tuple) and program_of(value):
         items = [lift(program, item) for item in value]
-        return joined(np.stack([x.nodes for x in items]), items)
+        made = joined(np.stack([x.nodes for x in items]), items)
+        if program.exact and made.dtype == float and any(hasattr(x, "types") for x in items):
+            _note_if_whole(made, items)
+        return made
     if isinstance(value, np.ndarray) and type(value).__mul__ is not np.ndarray.__mul__:
         raise Untraceable(f"it works with a {type(value).__name__}, whose arithmetic is its own")
     array = np.asarray(value)
@@ -593,6 +601,30 @@ def lift(program: Program, value: Any) -> Symbolic:
         raise Untraceable(f"it works with values of type {array.dtype}")
     nodes = program.constants(array) if array.ndim else program.constant(float(array))
     return Symbolic(program, nodes, array.dtype.kind == "b", array.dtype.kind in "iu")
+
+
+def _note_if_whole(made: Symbolic, items: list[Any]) -> None:
+    """A list such as `[max(x, 0), 1]` makes an array of integers, for some signals."""
+    program, when = made.program, made.program.one
+    for item in items:
+        types = getattr(item, "types", {item.dtype.type: program.one})
+        whole = (x for kind, x in types.items() if np.dtype(kind).kind in "iub")
+        either = reduce(partial(program.apply, "logical_or"), whole, program.zero)
+        when = program.apply("logical_and", when, either)
+    if when != program.zero:
+        moving = (x for x in made.nodes.ravel().tolist() if program.value(x) is None)
+        program.whole_when |= dict.fromkeys(moving, when)
+
+
+def _whole_when(program: Program, node: int, depth: int = 4) -> int:
+    """When it comes from such an array, by arithmetic that may keep the type."""
+    if node in program.whole_when or not depth:
+        return program.whole_when.get(node, program.zero)
+    if program.ops[node] not in ("add", "subtract", "multiply", "negative"):
+        return program.zero
+    others = (x for x in program.args[node] if (y := program.value(x)) is None or y % 1)
+    found = (_whole_when(program, x, depth - 1) for x in others)
+    return reduce(partial(program.apply, "logical_and"), found, program.one)
 
 
 def settle(value: Symbolic) -> Any:

@@ -2,11 +2,13 @@
 
 from collections import Counter
 
+import numpy as np
 import pytest
 from fuzzing.comparing import compare
 from fuzzing.grammar import program
 from fuzzing.shrinking import shrink
 
+import estiflow
 from estiflow.compiler import derivatives, symbolic
 from estiflow.export import expressions
 from support import posix_only, tool
@@ -47,3 +49,16 @@ def test_wrong_c_and_a_wrong_derivative_are_found(monkeypatch):
 @pytest.mark.parametrize("seed", [7171, 14270])
 def test_a_column_assigned_to_a_row_that_a_signal_chooses_is_left_to_numpy(seed):
     assert "views that overlap" in compare(program(seed), seed).detail
+
+
+def test_a_list_that_is_all_integers_on_one_path_drops_a_fraction_as_numpy_does():
+    class Truncates(estiflow.Block):
+        def output(self, u):
+            v = np.array([z if z > 0 else 0 for z in u]) + 1
+            v[0] = u[1]
+            return v * 1.0
+
+    u = np.vstack([np.full((99, 2), 0.5), [-2, -2.5]])
+    diagram = estiflow.Diagram(dt=1, inputs=["u"], outputs={"y": "m"}).add("m", "truncates", "u")
+    with pytest.warns(match="called back"):
+        assert diagram.run({"u": u})["y"][-2:].tolist() == [[0.5, 1.5], [-2, 1]]
