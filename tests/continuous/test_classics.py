@@ -235,3 +235,12 @@ def test_events_can_be_turned_off_for_a_block(load):
     assert [load(text % (x, *blocks)).run().solver["events"] for x in "yu"] == [1, 0]
     with pytest.raises(estiflow.DiagramError, match="no block 'w'"):
         load(text % ("w", *blocks))
+
+
+@pytest.mark.parametrize("dt", [0.5, 0.05])
+def test_a_step_in_the_set_point_ends_a_sliding_mode(dt):
+    diagram = estiflow.Diagram(dt=dt, duration=4, solver="auto", outputs={"y": "y"})
+    diagram.add("r", "step", at=1.2, initial=0.5, final=2)
+    diagram.add("u", "expression", {"r": "r", "y": "y"}, expression="sign(r - y)")
+    result = diagram.add("y", "integrator", "u").run()
+    assert_close(result["y"], np.minimum(result.t, 0.5) + np.clip(result.t - 1.2, 0, 1.5), 1e-6)

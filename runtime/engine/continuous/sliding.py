@@ -112,6 +112,11 @@ class Sliding:
         shown = np.where(singular | ~np.isfinite(shown), -1, shown)
         return rates + (shares + more) @ changes, np.where(active, shown, 0.5)
 
+    def distances(self, values: Array) -> Any:
+        """From each slot's surface, given the watched variables."""
+        own = np.sum(np.where(self.slots.variable > 0, values[self._chosen], 0), axis=1)
+        return np.abs(own - self.slots.level[:, 0])
+
     def bounds(self) -> tuple[Array, Array]:
         count = len(self.slots.level)
         return np.full(count, -_MARGIN), np.full(count, 1 + _MARGIN)

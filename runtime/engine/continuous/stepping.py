@@ -324,6 +324,10 @@ class Stepper:
         watched, finite = samples[:, :count], np.all(np.isfinite(step.x + step.error))
         # A slot whose share is out of range from the start ends with no step.
         over = outside(watched[0, :slots], low[:slots], high[:slots])
+        if sliding:
+            # So does one whose variable has jumped off the surface, as at a step in a set point.
+            drift = solver.atol + solver.rtol * np.max(np.abs(point.x), initial=0)
+            over = over | (sliding.distances(watched[0, slots:]) > 10 * drift)
         # More than this is no rounding, but a jump in a block whose events are not located.
         rounding = np.where(rounding < 1e-5 * (1 + np.abs(watched[0])), rounding, 0)
         exact, margin = (low, high), rounding * np.append(np.zeros(slots), ~system.can_slide)
