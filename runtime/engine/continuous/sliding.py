@@ -134,9 +134,7 @@ class Sliding:
         normals = system.normals(self.held, before)[0]
         own = np.sum(np.where(variable[:, None], normals[self._chosen], 0), axis=0)
         parallel = (normals @ own) ** 2 >= (1 - 1e-12) * np.sum(normals**2, axis=1) * (own @ own)
-        foreign = np.concatenate(
-            [np.zeros(len(before.modes), bool), (crossed & ~parallel)[system.owners]]
-        )
+        foreign = np.concatenate([system.followers, (crossed & ~parallel)[system.owners]])
         base, other = (np.concatenate([x.modes, x.switches]) for x in (before, after))
         # What a block moves a little at every step, as a rate limiter does, has not switched.
         differs = np.abs(other - base) > 1e-3 * np.minimum(1 + np.abs(base), 500)

@@ -181,6 +181,13 @@ class System:
         return self._equations is not None
 
     @property
+    def followers(self) -> Any:
+        """For each mode, whether its block has no events, so that it only follows its inputs."""
+        sizes = [math.prod(shape) for shape in self._modes.values()]
+        own = [not self._instances[path].has("events") for path, _ in self._modes]
+        return np.repeat(np.array(own, bool), np.array(sizes, int))
+
+    @property
     def discrete(self) -> int:
         """How many modes and switches there are."""
         return sum(map(math.prod, self._modes.values())) + len(self.owners)
