@@ -348,7 +348,8 @@ class Stepper:
             width = 1e-12 + 4e-16 * np.abs(point.t + h) / h
             search = (lambda share: observe(share)[:count]), watched, low, high, width
             crossed, near, share, after = first_crossing(*search, good & trusted & ~np.any(over))
-            share = np.where(crossed, share, 1)
+            # A jump works the variable out again, and must see it cross however it rounds.
+            share = np.where(crossed, np.minimum(share + width, 1), 1)
         reached = at(share)
         if system.follows:
             # What follows its input, as a rate limiter does, must not see a jump in it too early.
