@@ -276,6 +276,11 @@ class Pid(_Dynamics):
         if np.any(self.low > self.high):
             raise BlockError("low is above high", "low")
 
+    def first_tick_warning(self) -> str | None:
+        if self.continuous and not self.is_integrated and np.any((self.ki != 0) | (self.kd != 0)):
+            return "no solver integrates it, so it is sampled; add solver: auto, or drop continuous"
+        return None
+
     def start(self) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0
 

@@ -99,8 +99,8 @@ class Function:
         for row, cause in list(found.failed.items())[:1]:
             rows = f"{len(found.failed):,} of {count(len(runs), 'row')}"
             warnings.warn(f"{rows} gave NaN. Row {row}: {cause}", stacklevel=2)
-        if found.slowdown:
-            warnings.warn(found.slowdown, stacklevel=2)
+        for message in filter(None, [found.slowdown, *found.doubts]):
+            warnings.warn(message, stacklevel=2)
         made = (found.outputs if self._options.record else found.metrics)[self._output]
         made[list(found.failed)] = np.nan
         return made if several else made[0]

@@ -197,9 +197,9 @@ class Program:
         self.folded: dict[int, int] = {}
         #: For an element of an array whose type depends on a signal, when that is an integer.
         self.whole_when: dict[int, int] = {}
-        #: For an ODE: the comparisons and roundings that were made while it was `watching`.
-        self.watched: set[int] | None = None
-        self.watching = False
+        #: For an ODE: each comparison and rounding, with the block that it was `watching` then.
+        self.watched: dict[int, str] | None = None
+        self.watching = ""
         #: Whether a stop may take the place of code that is seldom needed, and whether one has.
         self.frugal = self.omitted = False
         #: How many calls of users' functions have been traced.
@@ -446,14 +446,15 @@ class Program:
         if op == "fmod":
             times = apply("trunc", apply("divide", first, last))
             return apply("subtract", first, apply("multiply", times, last))
-        with self.watching_for_events(False):
+        with self.watching_for_events(""):
             node = apply(op, *args)
-        (self.watched if self.watched is not None else set()).add(node)
+        assert self.watched is not None
+        self.watched.setdefault(node, self.watching)
         return node
 
     @contextmanager
-    def watching_for_events(self, watching: bool) -> Iterator[None]:
-        before, self.watching = self.watching, watching and self.watched is not None
+    def watching_for_events(self, path: str) -> Iterator[None]:
+        before, self.watching = self.watching, "" if self.watched is None else path
         try:
             yield
         finally:

@@ -63,11 +63,8 @@ class Switching:
         return variable, _node(np.where(under, *sides[0])), _node(np.where(under, *sides[1]))
 
     def jumps(self) -> list[bool]:
-        """For each variable, whether a value may jump as it crosses, and not merely bend."""
-        found = [False] * len(self.variables)
-        for node, place in self.switches.items():
-            found[place] |= not self._only_bends(node, node)
-        return found
+        """For each switch, whether a value may jump as it changes, and not merely bend."""
+        return [not self._only_bends(node, node) for node in self.switches]
 
     def _only_bends(self, switch: int, test: int) -> bool:
         """As in max and abs, it only chooses between values that are equal where it changes."""

@@ -468,7 +468,7 @@ def call(program: Program, function: Rule, name: str, args: Any, kwargs: Any) ->
 
 
 def _unwatched(rule: Rule, program: Program, *args: Any, **kwargs: Any) -> Any:
-    with program.watching_for_events(False):
+    with program.watching_for_events(""):
         return rule(program, *args, **kwargs)
 
 

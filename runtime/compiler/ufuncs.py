@@ -57,7 +57,7 @@ def _floor_divide(a: Any, b: Any) -> Any:
 
 
 def _size(a: Any) -> Any:
-    with a.program.watching_for_events(False):
+    with a.program.watching_for_events(""):
         return np.abs(a)
 
 

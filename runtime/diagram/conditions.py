@@ -18,10 +18,9 @@ from .values import Scope, Unset
 KEYS = ("enable", "trigger")
 
 
-class _Condition(Block):
+class _Edges(Block):
     """The state is the sign of the trigger, whether it last moved to 0, and a count of the runs."""
 
-    sampled = True
     absorbs_missing = True
 
     edge: Literal["rising", "falling", "either"] = param("rising")
@@ -46,7 +45,7 @@ class _Condition(Block):
     def output_count(self, state: Any) -> Any:
         return state[2]
 
-    def update(self, state: Any, enable: Array | None = None, trigger: Array | None = None) -> Any:
+    def _next(self, state: Any, enable: Array | None, trigger: Array | None) -> Any:
         active = self.output_active(state, enable, trigger)
         count = np.where(active, state[2] + 1, 0 if self.states == "reset" else state[2])
         if trigger is None:
@@ -61,7 +60,26 @@ class _Condition(Block):
         return np.where(np.isnan(trigger), state[0], np.sign(trigger))
 
 
-class _Located(Block):
+class _Condition(_Edges):
+    sampled = True
+
+    def update(self, state: Any, enable: Array | None = None, trigger: Array | None = None) -> Any:
+        return self._next(state, enable, trigger)
+
+
+class LocatedTrigger(_Edges):
+    """It is active for one instant, so a solver runs it even if its signal holds between ticks."""
+
+    before_jump = ("active", "count")
+
+    def events(self, trigger: Array) -> Array:
+        return trigger
+
+    def jump(self, state: Any, trigger: Array) -> Any:
+        return self._next(state, None, trigger)
+
+
+class _LocatedEnable(Block):
     """An enable that a solver reads between ticks too."""
 
     absorbs_missing = True
@@ -92,7 +110,10 @@ class _Latch(Block):
         return self.output(state, u, active) if self.outputs == "hold" else state
 
 
-_OPTIONS = {"enable": ("states", "outputs", "initial", "located"), "trigger": ("edge", "initial")}
+_OPTIONS = {
+    "enable": ("states", "outputs", "initial", "located"),
+    "trigger": ("edge", "initial", "located"),
+}
 
 
 class Conditional:
@@ -103,17 +124,24 @@ class Conditional:
     ) -> None:
         self._graph, self._like = graph, like
         self.signals, (when, self._held) = _read(scope, given)
-        self._condition = self._add("#when", _Condition(**when), {})
-        active, runs = (Wire(Port(self._condition.path, port)) for port in ("active", "count"))
-        self._under = solving(like.open_to_solver and bool(graph.solver))
-        self._readers = [self._condition]
-        if located := bool(when.get("located")):
-            if not self._under or (graph.solver and graph.solver.method == "rk4"):
-                message = "located needs the solver auto or stiff, and no trigger or slower rate"
-                raise refuse(given["enable"].head, message)
-            self._readers.append(self._add("#while", _Located(**self._under), {}))
+        located, triggers = bool(when.get("located")), "trigger" in given
+        self._under = solving(like.open_to_solver and bool(graph.solver) and located >= triggers)
+        adapts = graph.solver and graph.solver.method != "rk4"
+        if located and not (self._under and adapts and len(given) == 1):
+            raise refuse(
+                next(iter(given.values())).head,
+                "located needs the solver auto or stiff, and no slower rate or other trigger; "
+                "an enable and a trigger together are read at ticks",
+            )
+        block = (
+            LocatedTrigger(**when, **self._under) if located and triggers else _Condition(**when)
+        )
+        self._readers = [condition := self._add("#when", block, {})]
+        active, runs = (Wire(Port(condition.path, port)) for port in ("active", "count"))
+        if located and not triggers:
+            self._readers.append(self._add("#while", _LocatedEnable(**self._under), {}))
             active = Wire(Port(self._readers[1].path, "y"))
-        self.gate = Gate(active, runs, when.get("states") == "reset", located)
+        self.gate = Gate(active, runs, when.get("states") == "reset", located, triggers)
 
     def connect(self, box: Box, links: dict[str, Link], broken: set[str]) -> None:
         for reader in self._readers:

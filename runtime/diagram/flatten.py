@@ -262,7 +262,7 @@ class Flattener:
         A type's own parameter comes first, should it be called enable or trigger.
         """
         given = {key: entry.fields[key] for key in KEYS if key in entry.fields and key not in known}
-        free = level.open_to_solver and box.every == 1 and "trigger" not in given
+        free = level.open_to_solver and box.every == 1
         if not given:
             return entry, level.gates, free
         like = Instance(box.path, *owner, declaration(Stack), level.every * box.every)
@@ -270,7 +270,11 @@ class Flattener:
         made = level.conditionals[box.path] = Conditional(self.graph, like, level.scope, given)
         self.wiring.append(lambda: made.connect(box, *self._links(level, made.signals)))
         fields = {key: node for key, node in entry.fields.items() if key not in given}
-        return dataclasses.replace(entry, fields=fields), [*level.gates, made.gate], free
+        return (
+            dataclasses.replace(entry, fields=fields),
+            [*level.gates, made.gate],
+            free and "trigger" not in given,
+        )
 
     def _function(self, level: _Level, node: Node, name: str) -> Formula:
         """The subsystem's output that is called `name`, or else its first, as a function."""

@@ -62,6 +62,7 @@ class Gate(NamedTuple):
     resets: bool
     #: Whether it may also start and stop between ticks.
     located: bool = False
+    is_trigger: bool = False
 
 
 @dataclass(eq=False)
@@ -97,6 +98,15 @@ class Instance:
     def sources(self) -> list[Port]:
         wires = [*self.wires.values(), *(gate.active for gate in self.gates)]
         return [wire.source for wire in wires]
+
+    @property
+    def draws(self) -> bool:
+        return any(one.name == "rng" for method in self.declared.methods.values() for one in method)
+
+    @property
+    def runs_at_events(self) -> bool:
+        """Whether it is under a trigger that a solver locates."""
+        return any(gate.located and gate.is_trigger for gate in self.gates)
 
     @property
     def follows_its_inputs(self) -> bool:

@@ -221,6 +221,8 @@ def _build(document: Document, choices: Choices, found: Attempt) -> Model:
 def _sample_gated(graph: Graph) -> Iterator[Problem]:
     """A block that stands still with its subsystem cannot keep a history by the clock."""
     for one in graph.instances.values():
+        if one.runs_at_events and (one.draws or one.every > 1):
+            yield one.problem("noise and slower rates follow ticks, so no trigger of it is located")
         if one.gates and one.block and one.block.remembers:
             try:
                 one.block = one.block.sampled_form()

@@ -12,7 +12,7 @@ from .source import Node
 from .values import Scope, Unset
 
 _FIXED, _ADAPTIVE = (
-    ("method", "substeps", "max_steps"),
+    ("method", "substeps", "max_steps", "no_events"),
     ("method", "rtol", "atol", "max_steps", "no_events"),
 )
 OPTIONS = {

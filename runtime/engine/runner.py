@@ -28,7 +28,7 @@ from .runs import Runs
 from .schedule import Schedule, Task
 from .scheduler import make_schedule
 from .scores import Scorer
-from .solver_checks import check_step, counts
+from .solver_checks import check_step, counts, doubts
 from .work import Runset, Work
 
 ENGINES = ("native", "python")
@@ -217,6 +217,7 @@ class Runner:
             dict(sorted(work.failed.items())),
             work.cause,
             slowdown=work.slowdown,
+            doubts=doubts(schedule, states),
             remarks={k: _remarks(task) for k, task in schedule.metrics.items()},
             solver=counts([states[task.path] for task in schedule.solvers]),
             times=times,

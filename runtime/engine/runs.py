@@ -40,6 +40,8 @@ class Runs(Tabular, Mapping[str, Array]):
     cause: BaseException | None = None
     #: Which block could not be compiled, and why, if that took most of the time.
     slowdown: str = field(default="", kw_only=True)
+    #: Why the numbers may be off, although the runs went through.
+    doubts: Sequence[str] = field(default=(), kw_only=True)
     #: What a metric's score assumes for its inputs that have no wire, such as "against 0".
     remarks: dict[str, list[str]] = field(default_factory=dict, kw_only=True)
     #: Under a solver, the `steps` that it took, those that it `rejected` and its `events`.
@@ -69,8 +71,8 @@ class Runs(Tabular, Mapping[str, Array]):
             raise RunError(self.failure) from self.cause
         if self.failed:
             warnings.warn(self.failure, stacklevel=4)
-        if self.slowdown:
-            warnings.warn(self.slowdown, stacklevel=4)
+        for message in filter(None, [self.slowdown, *self.doubts]):
+            warnings.warn(message, stacklevel=4)
         sound = {k: np.delete(x, list(self.failed), axis=0) for k, x in self.metrics.items()}
         if blank := [repr(name) for name, values in sound.items() if np.isnan(values).all()]:
             warnings.warn(
@@ -162,6 +164,7 @@ def joined(parts: Sequence[Runs]) -> Runs:
         runs=sum(part.runs or 1 for part in parts),
         failed={run: cause for part in parts for run, cause in part.failed.items()},
         cause=next((part.cause for part in parts if part.cause), None),
+        doubts=list(dict.fromkeys(x for part in parts for x in part.doubts)),
         times=times,
     )
 

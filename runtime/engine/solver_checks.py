@@ -27,6 +27,13 @@ def counts(states: list[Leaves]) -> dict[str, Array]:
     }
 
 
+def doubts(schedule: Schedule, states: Mapping[str, Leaves]) -> list[str]:
+    calls = ((x.call, states[x.path]) for x in schedule.solvers)
+    return [
+        str(x) for call, own in calls if isinstance(call, Integration) for x in call.doubts(own)
+    ]
+
+
 def check_step(schedule: Schedule, machine: Any, states: Mapping[str, Leaves], tick: int) -> None:
     """A fixed step that was stable at the start may not be so where a run has ended.
 

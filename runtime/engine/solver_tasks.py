@@ -82,16 +82,22 @@ def add_solvers(
         shares = {one.path: one for one in instances if one.declared.stateful}
         # A fixed step does not stop for an event at which no state would jump.
         fixed = solver.method == "rk4"
-        watching = [one for one in instances if one.has("jump") or not fixed]
+        # The blocks under a located trigger are discrete, and their update is a jump.
+        flowing = [one for one in instances if not one.runs_at_events]
+        watching = [one for one in flowing if one.has("jump") or not fixed]
+        stateful = [one for one in flowing if one.declared.stateful]
         having = {
             "derivative": [one for one in instances if one.block and one.block.is_integrated],
-            "jump": [one for one in shares.values() if one.has("jump") or _resets_at_events(one)],
+            "jump": [one for one in stateful if one.has("jump") or _resets_at_events(one)],
             "events": [one for one in watching if one.has("events")],
             "turns": [one for one in watching if one.has("turns") and not fixed],
-            "edges": [one for one in instances if one.has("edges")],
-            "after_tick": [one for one in shares.values() if one.has("after_tick") or one.gates],
+            "edges": [one for one in flowing if one.has("edges")],
+            "after_tick": [one for one in stateful if one.has("after_tick") or one.gates],
         }
         methods = {k: [method(one, k, origin) for one in some] for k, some in having.items()}
+        methods["jump"] += (
+            method(x, "update", origin) for x in shares.values() if x.runs_at_events
+        )
         # One that remembers is given all that its output and its derivative read.
         remembering = (x for x in methods["derivative"] if x.call.block.remembers)
         methods["remember"] = [
@@ -133,8 +139,6 @@ def _locates(instance: Instance, solver: Solver) -> bool:
     block = instance.block
     if not block or any(f"{instance.path}/".startswith(f"{x}/") for x in solver.no_events):
         return False
-    if solver.method == "rk4":
-        return block.remembers
     return not instance.has("edges") if block.locates_events is None else block.locates_events
 
 

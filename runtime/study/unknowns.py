@@ -109,7 +109,7 @@ class Unknowns:
         indices = [indices[int(found[2])]] if found[2] else indices
         fields = self._fields(name, value)
         if name not in self.given:
-            for owner in sorted({one.owner for one, _ in fields if _draws(one)}):
+            for owner in sorted({one.owner for one, _ in fields if one.draws}):
                 self.warnings.append(f"{name} also sets the noise of block {owner!r}")
         self.given[name] = value
 
@@ -228,7 +228,7 @@ class Unknowns:
                     and not model.document.params[name].choices
                     and any(value[index] > 0 for index in _free(value))
                     and any(one.path in sources for one, _ in fields)
-                    and not any(_draws(one) for one, _ in fields)
+                    and not any(one.draws for one, _ in fields)
                 ):
                     names.append(name)
         if not names:
@@ -267,10 +267,6 @@ def _differ(first: Any, second: Any) -> bool:
 
 def _covariances(fields: Sequence[tuple[Instance, str]]) -> bool:
     return {one.declared.params[key].kind for one, key in fields} == {"covariance"}
-
-
-def _draws(instance: Instance) -> bool:
-    return any(one.name == "rng" for method in instance.declared.methods.values() for one in method)
 
 
 def _upstream(model: Model, path: str) -> Iterator[str]:

@@ -163,3 +163,30 @@ def test_a_located_enable_acts_between_ticks(states, method):
 def test_a_located_enable_needs_a_solver_that_locates(gated, solver):
     with pytest.raises(estiflow.DiagramError, match="located needs the solver auto or stiff"):
         gated(solver=solver, enable={"signal": "on", "located": True})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("edge", "dt"), [("rising", 0.7), ("either", 0.007)])
+def test_a_located_trigger_runs_once_at_each_crossing(tmp_path, edge, dt):
+    """It sums the times of the crossings, at 0.1 s and then every 0.2 s."""
+    (part := tmp_path / "total.yaml").write_text(
+        "inputs: [u]\noutputs: {y: y}\n"
+        "blocks: {y: {type: sum, in: [u, last]}, last: {type: unit_delay, in: y}}"
+    )
+    diagram = estiflow.Diagram(dt=dt, duration=2.1, solver="auto", outputs={"y": "y", "z": "z"})
+    diagram.add("wave", "expression", expression="sin(5 * pi * (t - 0.1001))")
+    diagram.add("now", "expression", expression="t").add("z", "integrator", "y")
+    diagram.add("y", str(part), "now", trigger={"signal": "wave", "edge": edge, "located": True})
+    result = run(diagram)
+    times = np.arange(0.1001, 2.1, 0.4 if edge == "rising" else 0.2)
+    since = result.t[:, None] - times
+    assert_close(result["y"], (since > 0) @ times, 1e-7)
+    assert_close(result["z"], np.maximum(since, 0) @ times, 1e-7)
+    assert_exports(diagram, {})
+
+
+def test_noise_has_no_located_trigger():
+    diagram = estiflow.Diagram(dt=1, steps=2, solver="auto", outputs={"y": "y"}).add("u", "sine")
+    diagram.add("y", "sensor", "u", cov=1, trigger={"signal": "u", "located": True})
+    with pytest.raises(estiflow.DiagramError, match="noise and slower rates follow ticks"):
+        diagram.check()

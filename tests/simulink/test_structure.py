@@ -158,9 +158,7 @@ def test_a_triggered_subsystem_runs_once_at_each_edge():
     parts = [block("Sin", "wave", Frequency=5, Phase=0.1), subsystem("s", inside, trigger="wave")]
     result = simulated([*parts, *outports("s")])
     assert_close(result["y"], (5 * result.t + 0.1) // np.pi)
-    assert imported(parts).warnings == [
-        "s: its trigger is read at each tick, and not where it crosses 0"
-    ]
+    assert not imported(parts).warnings
 
 
 def test_an_atomic_subsystem_has_its_sample_time():

@@ -6,8 +6,9 @@ That is the rates with every switch held, the switching variables, and the spars
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from ...compiler.derivatives import Forward, derivatives
 from ...compiler.evaluate import gatherer, steps
 from ...compiler.kernels import Nodes
-from ...compiler.program import Kind, Program
+from ...compiler.program import SWITCHING, Kind, Program
 from ...compiler.switching import Switching
 from ...compiler.symbolic import Symbolic, fail, lift
 from ...core.params import Array
@@ -29,15 +30,15 @@ LEAST = 1e-300
 
 
 class Equations:
-    """`trace` takes arrays like the samples, of which the last two are the time and the state.
+    """`trace` takes arrays like the samples, of which the last five are those of a `Point`.
 
-    It returns the rates, the event functions, the values whose turning points are events, and the
-    signals that are to be remembered.
+    Those are the modes, the edge, the history, the time and the state. It returns the rates, the
+    event functions, the values whose turning points are events, and the signals to be remembered.
     """
 
     def __init__(self, trace: Callable[..., Sequence[Any]], samples: Sequence[Any]) -> None:
         self.program = program = Program()
-        program.borrowed, program.watched, program.budget = {}, set(), _MOST_OPERATIONS
+        program.borrowed, program.watched, program.budget = {}, {}, _MOST_OPERATIONS
         self._cells = [program.cells(np.zeros(np.shape(x))) for x in samples]
         #: The state, and then the time.
         self._free = flat(self._cells[-2:][::-1])
@@ -59,9 +60,11 @@ class Equations:
         bounds = np.hstack([bounds, [lift(program, x).nodes for x in (low, high)]])
         self._observed = np.concatenate([self._variables, remembered])
         self._start = np.array([*self._switches, *bounds.ravel(), *self._observed], np.int64)
-        #: Whether a value jumps at any switch.
-        self.switch_jumps = any(jumps := found.jumps())
-        jumps = [*jumps, *[True] * (len(events) - len(turning)), *[False] * len(turning)]
+        #: For each switch, the block that it is in, and whether a value jumps at it.
+        self.blocks, self.jumps = [program.watched[x] for x in found.switches], found.jumps()
+        jumping = set(compress(self.owners, self.jumps))
+        jumps = [place in jumping for place in range(len(found.variables))]
+        jumps += [True] * (len(events) - len(turning)) + [False] * len(turning)
         moved = (
             not program.live(program.needs(np.array([x]))).isdisjoint(self._free[:-1])
             for x in self._variables
@@ -69,6 +72,27 @@ class Equations:
         #: For each variable, whether the state may slide along one of its bounds.
         self.can_slide = np.array([a and b for a, b in zip(jumps, moved, strict=True)], bool)
         self._functions: dict[str, Callable[..., Any]] = {}
+
+    def _reads(self, nodes: Iterable[int], others: Sequence[int]) -> Any:
+        """For each of the nodes, a row of whether it depends on each of the others."""
+        program = self.program
+        rows = [program.reached(program.needs(np.array([x])), [])[list(others)] for x in nodes]
+        return np.array(rows, bool).reshape(len(rows), len(others))
+
+    @cached_property
+    def downstream(self) -> Any:
+        """For each switch, whether its variable depends on each mode, and on each switch."""
+        discrete = [*flat(self._cells[-5:-4]), *self._switches]
+        return self._reads(self._variables[self.owners], discrete)
+
+    def may_stick(self) -> list[int]:
+        """The switches that make the rates of their own variables jump, as friction does."""
+        places = [n for n, x in enumerate(self.owners) if self.jumps[n] and self.can_slide[x]]
+        if not places:
+            return []
+        states = self._reads(self._variables[self.owners][places], self._free[:-1])
+        rates = self._reads(self._rates, self._switches)[:, places]
+        return list(compress(places, np.any(states & rates.T, axis=1)))
 
     def _partials(self, nodes: Nodes) -> Nodes:
         """A row for each node, with a column for each state and a last for the time."""
@@ -161,6 +185,11 @@ class Equations:
             )
 
         return function
+
+    @property
+    def has_branches(self) -> bool:
+        """Whether it holds any comparison or rounding, located or not."""
+        return not SWITCHING.isdisjoint(self.program.ops)
 
     @property
     def may_raise(self) -> bool:

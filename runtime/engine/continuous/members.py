@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 
+from ...diagram.conditions import LocatedTrigger
 from ...diagram.graph import Graph, Instance
 from ...diagram.order import wiring_graph
 
@@ -23,6 +24,7 @@ def members(graph: Graph, origins: Mapping[str, int]) -> dict[int, list[Instance
     able = {
         k for k, block in blocks.items() if block.is_integrated or instances[k].follows_its_inputs
     }
+    able |= {k for k in needed if instances[k].runs_at_events}
 
     def beside(
         others: Callable[[str], Iterable[str]], among: set[str]
@@ -31,8 +33,10 @@ def members(graph: Graph, origins: Mapping[str, int]) -> dict[int, list[Instance
 
     first = (
         k
-        for k in able
-        if blocks[k].is_integrated or (blocks[k].reads_time and _takes_t(instances[k]))
+        for k in able & blocks.keys()
+        if blocks[k].is_integrated
+        or isinstance(blocks[k], LocatedTrigger)
+        or (blocks[k].reads_time and _takes_t(instances[k]))
     )
     moving = _reached(first, beside(readers.__getitem__, able))
     kept = _reached((k for k in moving if instances[k].declared.stateful), beside(sources, moving))

@@ -76,7 +76,7 @@ def call(method: Method, moment: Moment, frozen: bool = True, whole: bool = Fals
 
     try:
         if program := Program.tracing():
-            with program.watching_for_events(instance.path in moment.located):
+            with program.watching_for_events(instance.path * (instance.path in moment.located)):
                 return _traced(program, results)
         found = results(lambda x: x if type(x) is int else as_signal(x))
         return [None if x is None else as_signal(x) for x in found]

@@ -9,6 +9,7 @@ no difference, as for a bounce, the jump in the state takes its place, like a co
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ _MARGIN = 1e-9
 
 
 class Slots(NamedTuple):
-    """Each has a row for each slot."""
+    """Each but the last has a row for each slot."""
 
     #: 1 for the slot's variable, among those that can slide; all 0 if the slot is free.
     variable: Array
@@ -36,6 +37,8 @@ class Slots(NamedTuple):
     other: Array
     #: The direction in which the state jumped.
     kick: Array
+    #: Not for each slot, but for each variable: 1 if it has rested on a bound and had no slot.
+    undecided: Array
 
     @property
     def active(self) -> Any:
@@ -51,7 +54,7 @@ def no_slots(system: System) -> Slots:
     sliding, states = int(system.can_slide.sum()), len(system.names)
     count = min(sliding, _MOST_SLOTS) * (states <= _MOST_STATES)
     widths = sliding, 1, *[system.discrete] * 3, states
-    return Slots(*(np.zeros((count, width)) for width in widths))
+    return Slots(*(np.zeros((count, width)) for width in widths), np.zeros(len(system.watchers)))
 
 
 class Sliding:
@@ -62,6 +65,11 @@ class Sliding:
     def on_base(self, point: Point) -> Point:
         """With each discrete value of a slot as it is on the base side."""
         return self._with(point, self.slots.masked, np.sum(self.slots.differs * self.slots.base, 0))
+
+    def _on_other(self, point: Point, differs: Array, values: Array) -> Point:
+        """A switch that follows from the slot's own is held on the base side alone."""
+        following = (self.system.downstream @ differs > 0) & ~self.slots.masked[len(point.modes) :]
+        return self._with(point._replace(live=point.live | following), differs > 0, values)
 
     def _with(self, point: Point, where: Any, values: Array) -> Point:
         count = len(point.modes)
@@ -86,9 +94,7 @@ class Sliding:
         differs, other = (
             np.vstack([np.zeros(x.shape[1]), x]) for x in (slots.differs, slots.other)
         )
-        sides = each(
-            lambda where, x: system.rates(held, self._with(point, where > 0, x)), differs, other
-        )
+        sides = each(lambda *row: system.rates(held, self._on_other(point, *row)), differs, other)
         rates, changes = sides[0], sides[1:] - sides[0]
 
         def own(rows: Array) -> Any:
@@ -117,15 +123,27 @@ class Sliding:
         own = np.sum(np.where(self.slots.variable > 0, values[self._chosen], 0), axis=1)
         return np.abs(own - self.slots.level[:, 0])
 
+    def undecided(self, point: Point, resting: Any) -> Array:
+        """Marks the variables that rest within rounding of a bound, if their sides matter."""
+        system, resting = self.system, resting & self.system.can_slide & np.any(self.slots.active)
+        flipped = np.where(resting[system.owners], 1 - point.switches, point.switches)
+        own, other = (system.rates(self.held, x) for x in (point, point._replace(switches=flipped)))
+        matters = np.any(np.abs(other - own) > 1e-6 * (np.abs(own) + 1e-3))
+        return np.maximum(self.slots.undecided, 1.0 * (resting & matters))
+
     def bounds(self) -> tuple[Array, Array]:
         count = len(self.slots.level)
         return np.full(count, -_MARGIN), np.full(count, 1 + _MARGIN)
 
     def without(self, ended: Any) -> Slots:
-        return Slots(*(np.where(ended[:, None], 0, x) for x in self.slots))
+        return self._replaced(ended, [0] * (len(self.slots) - 1))
+
+    def _replaced(self, rows: Any, new: Sequence[Any]) -> Slots:
+        pairs = zip(new, self.slots[:-1], strict=True)
+        return Slots(*[*(np.where(rows[:, None], *x) for x in pairs), self.slots.undecided])
 
     def with_new(
-        self, chatters: Any, crossed: Any, levels: Array, before: Point, after: Point, kick: Array
+        self, chatters: Any, levels: Array, before: Point, after: Point, kick: Array
     ) -> Slots:
         """With a slot, if one is free, for the first variable that chatters as it crosses."""
         system, free = self.system, ~self.slots.active
@@ -134,17 +152,17 @@ class Sliding:
         normals = system.normals(self.held, before)[0]
         own = np.sum(np.where(variable[:, None], normals[self._chosen], 0), axis=0)
         parallel = (normals @ own) ** 2 >= (1 - 1e-12) * np.sum(normals**2, axis=1) * (own @ own)
-        foreign = np.concatenate([system.followers, (crossed & ~parallel)[system.owners]])
+        foreign = np.concatenate([system.followers, ~parallel[system.owners]])
         base, other = (np.concatenate([x.modes, x.switches]) for x in (before, after))
         # What a block moves a little at every step, as a rate limiter does, has not switched.
         differs = np.abs(other - base) > 1e-3 * np.minimum(1 + np.abs(base), 500)
         differs &= ~(self.slots.masked | foreign)
+        follows = system.downstream @ (1.0 * differs) > 0
+        differs &= ~np.concatenate([np.zeros(len(before.modes), bool), follows])
         level = np.sum(np.where(variable, levels[self._chosen], 0), keepdims=True)
         size = np.max(np.abs(kick))
         # A bounce changes the variable's rate, and not the variable.
         bounces = (size > 0) & (np.abs(own[:-1] @ kick) <= 1e-3 * size * np.max(np.abs(own)))
         new = variable, level, differs, base, other, np.where(bounces, kick / size, 0)
         taken = free & (np.cumsum(free * 1.0) == 1) & np.any(variable)
-        return Slots(
-            *(np.where(taken[:, None], *pair) for pair in zip(new, self.slots, strict=True))
-        )
+        return self._replaced(taken, new)

@@ -77,6 +77,8 @@ class _Watch(NamedTuple):
     level: Array
     swing: Array
     crowded: Array
+    #: Which way a switching variable last crossed, as 1 or -1.
+    way: Array
     #: And whether the next step is to ignore it, since it stays within rounding of a bound.
     ignored: Any
     #: The longest next step, so that it ends just past a crossing that has been seen.
@@ -148,7 +150,7 @@ class Stepper:
                     slots,
                 )
         watch = _Watch(
-            *(np.full(len(system.watchers), x) for x in (-np.inf, np.inf, 0.0, 0.0, False))
+            *(np.full(len(system.watchers), x) for x in (-np.inf, np.inf, 0.0, 0.0, 0.0, False))
         )
         now = _Round(
             np.float64(0), np.True_, point.x, point.modes, point.history, memory, watch, slots
@@ -414,21 +416,36 @@ class Stepper:
             which = crossed & outside(after, low, high)
             levels = np.where(after < low, *exact)[slots:]
             seen = np.where(SHARES[:, None] < share, np.abs(watched[:, slots:] - watch.level), 0)
-            moved = self._counted(moved, which[slots:], levels, np.max(seen, 0))
+            # One that stands still, as behind a backlash, is not chattering however near it is.
+            long = share * h > _CROWDED * self.dt
+            still = long & np.all(watched == watched[0], axis=0)[slots:] & ~which[slots:]
+            way = np.where(after < low, -1, 1)[slots:]
+            moved = self._counted(moved, which[slots:], levels, np.max(seen, 0), way, still)
             if sliding:
                 chatters = which[slots:] & (moved.watch.crowded > _SLIDES)
                 sides = point, self._begin(ended, sliding, watch.ignored)[0], ended.x - reached.x
                 left = Sliding(system, held, sliding.without(which[:slots]))
-                moved = moved._replace(slots=left.with_new(chatters, which[slots:], levels, *sides))
+                room = np.minimum(np.abs(watched - exact[0]), np.abs(watched - exact[1]))[:, slots:]
+                resting = np.all(room < solver.atol / 100, axis=0) & np.any(room > 0, axis=0)
+                undecided = sliding.undecided(point, resting & (share * h > 1e-3 * self.dt))
+                new = left.with_new(chatters, levels, *sides)
+                moved = moved._replace(slots=new._replace(undecided=undecided))
         return _choose(taken, moved, stay)
 
-    def _counted(self, now: _Round, which: Any, levels: Array, swing: Array) -> _Round:
+    def _counted(
+        self, now: _Round, which: Any, levels: Array, swing: Array, way: Array, still: Any
+    ) -> _Round:
         """After a step at whose end these variables have crossed these levels."""
         watch, memory = now.watch, now.memory
         swing = np.maximum(watch.swing, swing)
         soon = (now.at - watch.when < _CROWDED * self.dt) | (swing < self.solver.atol)
-        again = soon & (np.abs(levels - watch.level) <= 2 * LEAST)
-        crowded = np.where(which, np.where(again, watch.crowded + 1, 0), watch.crowded)
+        # A level may creep, as that of a backlash does.
+        creep = np.where(self.system.can_slide, 2 * LEAST, 1e-10 * (1 + np.abs(levels)))
+        again = soon & (np.abs(levels - watch.level) <= creep)
+        # A switch that crosses the same way twice did not change the first time, so cannot slide.
+        flips = self.system.can_slide & np.isin(np.arange(len(way)), self.system.owners)
+        crowded = np.where(again, watch.crowded + (~flips | (way != watch.way)), 0)
+        crowded = np.where(which, crowded, np.where(still, 0, watch.crowded))
         # A kink that the state keeps to needs no event, since both sides have the same rates.
         bends = (
             (crowded > _SLIDES)
@@ -443,6 +460,7 @@ class Stepper:
             level=np.where(which, levels, watch.level),
             swing=np.where(which, 0, swing),
             crowded=np.where(bends, 0, crowded),
+            way=np.where(which, way, watch.way),
             ignored=bends,
         )
         memory = memory._replace(

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, reduce
+from itertools import compress
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -82,7 +83,7 @@ class System:
             self._watching[name] = [one.instance for one, count in watched for _ in range(count)]
         self._methods["edges"] = [x for x in methods["edges"] if call(x, sample)[0] is not None]
         #: What is behind each variable that is watched, and whether the state may slide along it.
-        self.watchers = [one.label for one in self._watching["events"]]
+        self.watchers = self._watching["events"]
         self.can_slide = np.zeros(len(self.watchers), bool)
         #: The variable of each switch.
         self.owners: list[int] = []
@@ -109,13 +110,9 @@ class System:
 
         It yields warnings of what the solver will not be able to locate.
         """
-        for one in self._sources if substeps else ():
-            if one.block and one.block.shortest_period < 2 * self.dt / substeps:
-                yield one.problem(
-                    "it is faster than rk4's step, which may miss its effects; use solver: auto"
-                )
-            elif one.block and one.block.shortest_period < _CARRIER * self.dt / substeps:
-                yield from self._passed_over(sample, one)
+        wanted = located
+        if substeps:
+            located = {x for x in located if cast(Any, self._instances[x].block).remembers}
         try:
             self._equations = found = self._traced_with(sample, located)
         except (Untraceable, BlockError) as reason:
@@ -127,12 +124,15 @@ class System:
                 message = f"the solver finds only the events that blocks declare, because {reason}"
                 yield Problem(self._instances[path].place, message)
             return
+        finally:
+            yield from self._passed_over(sample, wanted - located, substeps) if substeps else ()
         declared = [*self._watching["events"], *self._watching["turns"]]
-        count = len(found.can_slide) - len(declared)
-        self.watchers = ["a comparison or a rounding"] * count + [one.label for one in declared]
-        rests = [False] * count + [bool(x.block and x.block.comes_to_rest) for x in declared]
+        blocks = dict(zip(found.owners, found.blocks, strict=True))
+        self.watchers = [*(self._instances[blocks[n]] for n in range(len(blocks))), *declared]
+        rests = [bool(x.block and x.block.comes_to_rest) for x in declared]
         self.owners = found.owners
-        self.can_slide = found.can_slide & ~np.array(rests, bool) & (not substeps)
+        self.can_slide = found.can_slide & ~np.array([False] * len(blocks) + rests, bool)
+        self.can_slide &= not substeps
 
     def _traced_with(self, sample: Moment, located: set[str]) -> Equations:
         held = replace(self._needed(sample), located=located)
@@ -146,21 +146,37 @@ class System:
 
         return Equations(everything, self._arrays(sample, self.point(sample)))
 
-    def _passed_over(self, sample: Moment, carrier: Instance) -> Iterator[Problem]:
-        """A warning for a block that switches on a fast source, as in pulse-width modulation."""
-        fed, readers = [carrier], [x for x in self._instances.values() if not x.declared.stateful]
-        for source in fed:
-            fed += (
-                x for x in readers if x not in fed and source.path in (y.path for y in x.sources)
+    def _passed_over(self, sample: Moment, paths: set[str], substeps: int) -> Iterator[Problem]:
+        """Warnings of the sources, and the switches in these blocks, that rk4 is blind to."""
+        jumping, sticking, step = list[str](), list[str](), self.dt / substeps
+        with suppress(Untraceable, BlockError):
+            if self._equations and self._equations.has_branches:
+                found = self._traced_with(sample, paths)
+                jumping = list(compress(found.blocks, found.jumps))
+                sticking = [found.blocks[place] for place in found.may_stick()]
+        for path in sticking[:1]:
+            yield self._instances[path].problem(
+                "rk4 steps over its switch, so it chatters and creeps where it should stick or "
+                f"slide; use solver: auto, or accept that with no_events: [{path}] under 'solver'"
             )
-        for one in fed[1:]:
-            with suppress(Untraceable, BlockError):
-                if self._traced_with(sample, {one.path}).switch_jumps:
-                    yield one.problem(
-                        f"it switches on {carrier.label} between rk4's steps, which rounds the "
-                        "duty to whole steps; use solver: auto"
-                    )
-                    return
+        readers = [x for x in self._instances.values() if not x.declared.stateful]
+        for one in self._sources:
+            period, fed = one.block.shortest_period if one.block else np.inf, [one]
+            for source in fed if period < _CARRIER * step else ():
+                fed += (
+                    x
+                    for x in readers
+                    if x not in fed and source.path in (y.path for y in x.sources)
+                )
+            if period < 2 * step:
+                yield one.problem(
+                    "it is faster than rk4's step, which may miss its effects; use solver: auto"
+                )
+            elif switching := [x for x in fed[1:] if x.path in jumping]:
+                yield switching[0].problem(
+                    f"it switches on {one.label} between rk4's steps, which rounds the "
+                    "duty to whole steps; use solver: auto"
+                )
 
     @property
     def has_edges(self) -> bool:
@@ -186,6 +202,11 @@ class System:
         sizes = [math.prod(shape) for shape in self._modes.values()]
         own = [not self._instances[path].has("events") for path, _ in self._modes]
         return np.repeat(np.array(own, bool), np.array(sizes, int))
+
+    @property
+    def downstream(self) -> Any:
+        """For each switch, whether its variable depends on each mode and on each switch."""
+        return self._equations.downstream if self._equations else np.zeros((0, self.discrete), bool)
 
     @property
     def discrete(self) -> int:

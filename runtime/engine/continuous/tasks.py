@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import numpy as np
 from ...compiler.program import Program
 from ...compiler.symbolic import lift
 from ...core.block import Block
-from ...core.errors import BlockError, count
+from ...core.errors import BlockError, Problem, count
 from ...core.params import Array
-from ...diagram.calls import Call
+from ...diagram.calls import Call, Leaves
 from ...diagram.graph import Port, Wire
 from ...diagram.order import AlgebraicLoop
 from ...diagram.shapes import State
@@ -73,7 +73,8 @@ class Integration(_Joint):
         parts *= 1000 if system.owners and solver.method != "rk4" else 1
         self._slots, self.size = no_slots(system), len(system.names)
         self.start: tuple[Any, ...] = StepperState(system.dt / parts)
-        self.start = (*self.start, *self._slots) if len(self._slots.level) else self.start
+        if len(self._slots.level):
+            self.start = *self.start, *self._slots
         super().__init__(system.given, shares, len(self.start))
 
     def __call__(self, values: Mapping[str, Any], callee: Any = None) -> Any:
@@ -92,6 +93,16 @@ class Integration(_Joint):
             *slots[: len(more)],
             *(leaf for path in self.shares for leaf in states[path]),
         )
+
+    def doubts(self, leaves: Leaves) -> Iterator[Problem]:
+        """What a user should know of some runs, given the solver's last state in each."""
+        if len(self._slots.level):
+            times = np.max(Slots(*leaves[len(StepperState._fields) :]).undecided, axis=0)
+            for one in (self.system.watchers[x] for x in np.flatnonzero(times)):
+                yield one.problem(
+                    "what it switches on rested on its threshold while something else stuck or "
+                    "slid, so rounding chose its side; move the threshold, or smooth it"
+                )
 
     def watch_stability(self) -> None:
         """With open parameters, no one model can be checked beforehand, so rk4 watches itself."""
@@ -118,7 +129,7 @@ class Integration(_Joint):
         when, solver = f"at t = {memory.when:.9g} s", self.solver
         if memory.fault == Fault.CHATTER:
             return (
-                f"{self.system.watchers[int(memory.watcher)]} switches without end {when}; "
+                f"{self.system.watchers[int(memory.watcher)].label} switches without end {when}; "
                 + (
                     "rk4 cannot slide along a switch, so use solver: auto, or "
                     * (solver.method == "rk4")

@@ -99,8 +99,10 @@ def _conditions(site: Site) -> dict[str, dict[str, Any]]:
         }
     is_moving = site.whole.rates.behind((site.block, key) for key in found)[1]
     timing, is_free = site.whole.timing, not site.whole.rates.is_triggered(site.block.system)
-    if is_moving and not timing.is_fixed and [*found] == ["enable"] and is_free:
-        found["enable"]["located"] = True
+    inside = site.block.inside.everywhere() if site.block.inside and "trigger" in found else ()
+    is_free &= not any(x.type.endswith(("RandomNumber", "White Noise")) for x in inside)
+    if is_moving and not timing.is_fixed and len(found) == 1 and is_free:
+        next(iter(found.values()))["located"] = True
         timing.locates = True
     elif is_moving and not timing.is_fixed:
         site.warn(f"its {' and '.join(found)} is read at each tick, and not where it crosses 0")
