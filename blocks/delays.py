@@ -95,9 +95,12 @@ class TransportDelay(Block):
         return self._between_ticks(state, t, u)
 
     def remember(
-        self, state: _State, times: Array, until: Any, tolerance: Any, u: Array, seconds: Any = None
+        self, state: _State, times: Array, until: Any, relative: Any, u: Array, seconds: Any = None
     ) -> tuple[tuple[None, Array | None], Any]:
-        """Add a piece for the step, or stretch the last one over it if that is as good."""
+        """Add a piece for the step, or stretch the last one over it if that is as good.
+
+        `relative(error, values)` is an error over the tolerance for such values.
+        """
         if not _has_pieces(state):
             return (None, None), 0.0
         now, last = state[1], state[1][-1]
@@ -108,14 +111,14 @@ class TransportDelay(Block):
             [start + (times[0] - start) * _SHARES, times[0] + (until - times[0]) * _SHARES]
         )
         known = np.concatenate([_values(last, probes[:6]), _values(new, probes[6:])])
-        room = tolerance(np.maximum(np.max(np.abs(known[5:]), 0), np.abs(u[-1])))
+        values = np.concatenate([known[5:], u[-1:]])
 
         nodes = start + (until - start) * _SHARES
         older = (nodes < times[0]).reshape(-1, *[1] * np.ndim(last[0]))
         longer = _piece(
             start, until - start, np.where(older, _values(last, nodes), _values(new, nodes))
         )
-        used = last[2] + 2 * np.max(np.abs(_values(longer, probes) - known) / room)
+        used = last[2] + 2 * np.max(relative(_values(longer, probes) - known, values))
         longer = np.concatenate([longer[:2], np.reshape(used, (1, *np.shape(used))), longer[3:]])
         after = np.where(
             np.all(used < 1), np.concatenate([now[:-1], longer[None]]), pushed(now, new)
@@ -123,8 +126,8 @@ class TransportDelay(Block):
 
         # Where the delay is shorter than the step, the output has come from beyond the last piece.
         reach = times[-1] - (self.seconds if seconds is None else np.ravel(seconds[-1])[0])
-        guessed = np.where(reach > times[0], np.abs(_value(last, reach) - _value(new, reach)), 0)
-        return (None, after), np.max(np.maximum(np.abs(new[-1]) / 16, guessed) / room)
+        guessed = np.where(reach > times[0], _value(last, reach) - _value(new, reach), 0)
+        return (None, after), np.max(relative(np.stack([new[-1] / 16, guessed]), values))
 
     def _between_ticks(self, state: _State, t: Array, u: Array | None) -> Any:
         past, (area, _) = state

@@ -4,6 +4,7 @@ from .app.cases import Cases
 from .app.check import Check
 from .app.diagram import Diagram, load
 from .app.export import Export
+from .app.fitted import Fit
 from .app.function import Function
 from .app.importing import Imported, import_simulink
 from .app.inspect import InspectedColumn, Inspection, inspect
@@ -53,6 +54,7 @@ __all__ = [
     "Error",
     "Estimate",
     "Export",
+    "Fit",
     "Formula",
     "Function",
     "Imported",

@@ -26,6 +26,7 @@ from . import export, stream, sweep, thresholds, tune
 from .cases import Cases, Targets, run_cases
 from .check import Check
 from .control import from_control
+from .fitted import Fit
 from .function import Function
 from .library import import_blocks
 from .linear import LinearModel
@@ -343,6 +344,49 @@ class Diagram:
         how = _seed(seed), engine, _path(out), _path(plot), cluster, resume
         with _first(setups).explaining():
             return sweep.sweep(setups, values, _several(metric), *how, progress, show)
+
+    def fit(
+        self,
+        free: str | Sequence[str] | None = None,
+        inputs: Sets = None,
+        *,
+        match: Mapping[str, str] | None = None,
+        free_each: str | Sequence[str] | None = None,
+        filter: str | None = None,
+        weights: Mapping[str, float] | None = None,
+        loss: str = "linear",
+        after: float | None = None,
+        hold_out: tune.HoldOut = None,
+        validate: Sets | File = None,
+        validate_map: Mapping[str, str] | None = None,
+        warm_up: float | None = None,
+        starts: int = 1,
+        trials: int | None = None,
+        seed: int = 0,
+        case: str | None = None,
+        engine: str = "native",
+        out: File | None = None,
+        plot: File | None = None,
+        report: File | None = None,
+        progress: Progress | None = None,
+        show: Callable[[Fit], None] | None = None,
+    ) -> Fit:
+        """Fit parameters, each as "NAME=LOW:HIGH:log" or less, and give their standard errors.
+
+        `match` has a column of the inputs for each output, and the fit is then least squares. With
+        none, it is the likelihood of a filter's innovations. From a list of recordings, each gets
+        its own values of `free_each`.
+        """
+        from .fit import Fitting
+
+        fitting = Fitting(
+            *(_several(free), _several(free_each), match or {}, filter, weights, loss, after),
+            *(hold_out, validate_map or {}, warm_up, whole("starts", starts, 1, 10_000)),
+            *(None if trials is None else whole("trials", trials, 1), _seed(seed), engine),
+        )
+        setup = replace(self._setup, design=self._design.variant(case=case))
+        targets = Targets(*map(_path, (out, plot, report)))
+        return fitting(setup, inputs, validate, targets, progress, show)
 
     def tune(
         self,

@@ -8,15 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..core.errors import DataError, Error, Place, RunError, count, describe, refuse, suggest
+from ..core.errors import DataError, Error, Place, count, describe, refuse, suggest
 from ..core.params import Array
 from ..core.text import element_names
 from ..diagram.bounds import bounds
 from ..diagram.revising import value_of
-from ..diagram.source import Node
 from ..diagram.values import Rebinding
-from ..engine.runner import Options
-from ..engine.runs import in_order
+from ..engine.differentiator import Differentiator, Slopes
 from ..engine.work import as_numbers
 from .setup import Setup
 
@@ -39,18 +37,10 @@ class Function:
             raise refuse(Place("output"), f"name an output or a metric, not {output!r}{hint}")
         if not names or len(set(names)) < len(names):
             raise Error("a function needs one or more parameters, each named once")
-        # Nothing else is worked out.
         scored = output in document.metrics and (scored or output not in document.outputs)
-        key, keys = "metrics" if scored else "outputs", design.root.entries
-        alone = Node({output: design.root.under(key)[output]}, keys[key].place)
-        keys = {
-            k: x
-            for k, x in keys.items()
-            if k not in ("outputs", "metrics", "requirements", "plots")
-        }
-        self._design, self._arrays = design.variant(keys | {key: alone}), setup.arrays
-        self._output, self._seed = output, seed
-        self._options = Options(engine, record=key == "outputs")
+        key = "metrics" if scored else "outputs"
+        self._design = design.only(**{key: {output: design.root.under(key)[output]}})
+        self._arrays, self._output = setup.arrays, "metrics." * scored + output
         model = self._design.runner_for(self._arrays).model
         if key == "metrics" and output not in model.graph.metrics:
             raise DataError(f"metric {output!r} needs an input that has no data")
@@ -70,6 +60,8 @@ class Function:
         ]
         #: The `min` of each number, and its `max`, as `least_squares` takes them.
         self.bounds = tuple(np.concatenate(x) for x in zip(*ends, strict=True))
+        shapes, free = {k: x.shape for k, x in self._present.items()}, range(len(self.start))
+        self._runs = Differentiator(self._design, self._arrays, shapes, free, seed, engine)
 
     def params(self, numbers: Any) -> dict[str, Array]:
         """The parameters by name and in their shapes, as `with_params` takes them."""
@@ -89,18 +81,34 @@ class Function:
         Values that are refused, or at which the run diverges, raise an error. Among rows they give
         NaN and a warning, unless all do.
         """
-        values, several = self.params(numbers), np.ndim(numbers) == 2
-        values = values if several else {name: x[None] for name, x in values.items()}
-        runs = np.zeros(len(numbers) if several else 1, int)
-        given = self._arrays, self._seed, runs, None, self._options, values
-        found = in_order(self._design.run_rows(*given))
-        if len(found.failed) == len(runs):
-            raise RunError(next(iter(found.failed.values()))) from found.cause
-        for row, cause in list(found.failed.items())[:1]:
-            rows = f"{len(found.failed):,} of {count(len(runs), 'row')}"
-            warnings.warn(f"{rows} gave NaN. Row {row}: {cause}", stacklevel=2)
-        for message in filter(None, [found.slowdown, *found.doubts]):
-            warnings.warn(message, stacklevel=2)
-        made = (found.outputs if self._options.record else found.metrics)[self._output]
-        made[list(found.failed)] = np.nan
-        return made if several else made[0]
+        found = self._checked(self._runs.values(self._rows(numbers))).values[self._output]
+        return found if np.ndim(numbers) == 2 else found[0]
+
+    def with_jacobian(self, numbers: Any) -> tuple[Array, Array]:
+        """The same, and its derivatives, which have a last axis for the numbers."""
+        found = self._runs(rows := self._rows(numbers))
+        if self._runs.steps_differ and len(found.failed) < len(rows):
+            plain = self._runs.values(rows)
+            found.values, found.failed = plain.values, found.failed | plain.failed
+        y = self._checked(found).values[self._output]
+        J = np.moveaxis(found.jacobians[self._output], 1, -1)
+        if (missing := np.isnan(y)).any():
+            J[missing] = np.nan
+        return (y, J) if np.ndim(numbers) == 2 else (y[0], J[0])
+
+    def _rows(self, numbers: Any) -> Array:
+        self.params(numbers)
+        return np.array(numbers, float).reshape(-1, len(self.start))
+
+    def _checked(self, found: Slopes) -> Slopes:
+        for row, error in sorted(found.failed.items())[:1]:
+            if len(found.failed) == found.rows:
+                raise error
+            rows = f"{len(found.failed):,} of {count(found.rows, 'row')}"
+            cause = "; ".join(str(error).splitlines())
+            warnings.warn(f"{rows} gave NaN. Row {row}: {cause}", stacklevel=3)
+            found.values[self._output][list(found.failed)] = np.nan
+        for note in [*self._runs.notes, *filter(None, [self._runs.slowdown])]:
+            warnings.warn(note, stacklevel=3)
+        self._runs.notes, self._runs.slowdown = {}, ""
+        return found

@@ -86,22 +86,10 @@ class Report:
                 yield number, {name: values[row] for name, values in found.items()}
 
     def write(self, path: Path) -> None:
-        origin = self.origin
         mean = ", the mean step of the events" * (self.setup.stamps is not None)
         ticks = dict.fromkeys(f"{case.result.dt:.9g} s{mean}" for case in self.cases)
-        values = (f"{name} = {_as_written(node)}" for name, node in origin.choices.params.items())
-        facts = {
-            "Diagram": origin.path.name if origin.path else "",
-            "Parameters set": "; ".join(values),
-            "Data": command_line(origin.options),
-            "SHA-256 of the data": ", ".join(file.sha256 or "unknown" for file in origin.data),
-            "Blocks": ", ".join(file.name for file in origin.blocks),
-            "dt": ", ".join(ticks),
-            "Seed": str(origin.seed),
-            "Made by": f"estiflow {__version__}, on the {origin.engine} engine",
-        }
         title, model = self.setup.design.title, self._model(self.cases[0].name)
-        write_file(path, page(title, model, self.cases, {k: x for k, x in facts.items() if x}))
+        write_file(path, page(title, model, self.cases, facts(self.origin, ", ".join(ticks))))
 
     def _plots(self, case: str, run: int, draws: bool) -> tuple[list[Section], list[str]]:
         remarks = [
@@ -167,6 +155,22 @@ class Report:
 
     def _model(self, case: str) -> Model:
         return self.setup.design.runner_for(self.setup.arrays, case).model
+
+
+def facts(origin: Origin, dt: str) -> dict[str, str]:
+    """How a result was made."""
+    values = (f"{name} = {_as_written(node)}" for name, node in origin.choices.params.items())
+    found = {
+        "Diagram": origin.path.name if origin.path else "",
+        "Parameters set": "; ".join(values),
+        "Data": command_line(origin.options),
+        "SHA-256 of the data": ", ".join(file.sha256 or "unknown" for file in origin.data),
+        "Blocks": ", ".join(file.name for file in origin.blocks),
+        "dt": dt,
+        "Seed": str(origin.seed),
+        "Made by": f"estiflow {__version__}, on the {origin.engine} engine",
+    }
+    return {key: text for key, text in found.items() if text}
 
 
 def _as_written(node: Node) -> str:

@@ -23,7 +23,7 @@ from .setup import Setup
 
 #: A share of the rows, or of the recordings in a set; or the names of such recordings.
 HoldOut = float | str | Sequence[str] | None
-_YAML = (".yaml", ".yml")
+YAML = (".yaml", ".yml")
 
 
 class Tuning(Tabular):
@@ -59,7 +59,7 @@ class Tuning(Tabular):
 
     def save(self, path: File) -> None:
         """Write the values, with those that were set from outside the file, for `--params`."""
-        check_target(Path(path), _YAML)
+        check_target(Path(path), YAML)
         nodes = source.Node(self._objective.parameters(self.params), Place(str(path)))
         write_file(Path(path), source.dump(nodes).encode())
 
@@ -100,7 +100,7 @@ def _figures(scores: Scores) -> list[str]:
     return ["none" if math.isnan(x) else f"{x:.6g}" for x in (scores.before, scores.after)]
 
 
-def _parted(names: list[str], hold_out: HoldOut) -> tuple[float, list[str]]:
+def parted(names: list[str], hold_out: HoldOut) -> tuple[float, list[str]]:
     """The share of one recording's rows to hold out, or else the names of those in a set."""
     words = [hold_out] if isinstance(hold_out, str) else hold_out
     if isinstance(words, Sequence):
@@ -135,7 +135,7 @@ def tune(
     show: Callable[[Tuning], None] | None,
 ) -> Tuning:
     members = {} if isinstance(setups, Setup) else setups
-    share, names = _parted(list(members), hold_out)
+    share, names = parted(list(members), hold_out)
     fitted, held = (
         [Recorded(k, x.design, x.inputs) for k, x in members.items() if (k in names) == kept]
         for kept in (False, True)
@@ -147,8 +147,8 @@ def tune(
         raise DataError("--hold-out needs --data FILE; a simulation is checked with fresh noise")
     objective = Objective(setup.design, setup.inputs, metric, seed, share, engine, fitted, held)
     if out:
-        check_target(out, _YAML, [x for one in (setup, *members.values()) for x in one.sources])
-    unknowns = Unknowns(objective, fit)
+        check_target(out, YAML, [x for one in (setup, *members.values()) for x in one.sources])
+    unknowns = Unknowns(objective.model, objective.cases, fit)
     objective.free = list(unknowns.given)
     for warning in unknowns.warnings:
         warnings.warn(warning, stacklevel=3)

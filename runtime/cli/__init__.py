@@ -25,7 +25,7 @@ _VERBS = {
     **{verb: ("library", verb) for verb in ("graphs", "blocks", "new", "schema")},
     **{
         verb: (verb, "command")
-        for verb in "probe inspect sweep thresholds tune linearize stream export".split()
+        for verb in "probe inspect sweep thresholds fit tune linearize stream export".split()
     },
 }
 

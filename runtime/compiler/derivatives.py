@@ -61,7 +61,7 @@ _SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
     "arctanh": lambda y, a: (1 / ((1 - a) * (1 + a)),),
 }
 #: Operations that are constant between their jumps, or that no signal reaches.
-_FLAT = {*LEAVES, *LOGICAL, "floor", "ceil", "trunc", "rint", "cycle", "draw", "scatter"}
+FLAT = {*LEAVES, *LOGICAL, "floor", "ceil", "trunc", "rint", "cycle", "draw", "scatter"}
 #: Operations whose slope can be infinite where their result is finite.
 _VERTICAL = {"sqrt", "cbrt", "power", "arcsin", "arccos", "arccosh"}
 #: Operations whose result and slope can overflow in a model that is finite, such as a sigmoid.
@@ -82,6 +82,9 @@ def derivatives(program: Program, outputs: Sequence[int], inputs: Sequence[int])
 
 class Forward:
     """Carries derivatives from the nodes that have them to those that follow."""
+
+    #: Whether to keep a product's derivative finite where one factor is 0 and the other is steep.
+    guards_products = True
 
     def __init__(self, program: Program, seeds: dict[int, Partials]) -> None:
         self.program, self._found = program, seeds
@@ -116,13 +119,14 @@ class Forward:
 
     def run(self, nodes: Iterable[int]) -> None:
         program = self.program
-        for node in sorted(set(nodes) - self._found.keys()):
+        for node in sorted({x for x in nodes if x not in self._found}):
             op, operands = program.ops[node], program.operands(node)
-            if op in _FLAT:
+            if op in FLAT:
                 continue
             kernel = program.args[node][0]
             ops = {op, *(program.ops[x] for x in getattr(kernel, "inner", ()))}
-            for marked, sources in ((self._steep, _VERTICAL), (self._huge, _OVERFLOWING)):
+            marks = (self._huge, _OVERFLOWING), (self._steep, _VERTICAL)
+            for marked, sources in marks[: 1 + self.guards_products]:
                 if ops & sources or not marked.isdisjoint(operands):
                     marked.add(node)
             if isinstance(kernel, Pack | Product | Map | LoopKernel):

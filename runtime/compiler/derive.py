@@ -9,14 +9,16 @@ tells the θ for which the program holds.
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
 import numpy as np
 
 from ..core.params import Array
 from . import arrays, jit, llvm
+from .derivatives import Forward, Partials
 from .evaluate import Values, steps
 from .llvm import Frame, Variant
 from .memory import MemoryLayout
@@ -58,11 +60,7 @@ class Derive:
 
     def present(self, node: int) -> Any:
         """The value of a node for the θ that it was made with."""
-        program, needed, waiting = self.program, set[int](), [node]
-        while waiting:
-            if (one := waiting.pop()) not in self._present and one not in needed:
-                needed.add(one)
-                waiting += program.operands(one)
+        program, needed = self.program, self.program.needed(node, self._present)
         for one in sorted(needed):
             if program.kinds(one) == Kind.KERNEL or self._looped & {*program.operands(one)}:
                 self._looped.add(one)
@@ -94,6 +92,28 @@ class Derive:
                 yield
             finally:
                 self.step.specialise, self.program.decide = before
+
+    def differentiated(self, count: int) -> tuple[Derive, Callable[[int], Partials]]:
+        """One that is also given so many directions in θ; and what finds a node's tangents there."""
+        program, size, other = self.program, len(self.given), copy(self)
+        other.given, other.results, other._code = self.given + [0.0] * (size * count), {}, None
+        seeds: dict[int, Partials] = {}
+        for place in range(size):
+            nodes = [program.input(size * (1 + n) + place, False) for n in range(count)]
+            seeds[program.input(place, False)] = dict(enumerate(nodes))
+            self._present |= dict.fromkeys(nodes, np.float64(np.nan))
+        forward, done = Forward(program, seeds), set[int]()
+
+        def tangents(node: int) -> Partials:
+            # A loop that is traced again must not add a guard which reads the directions.
+            faults, needed = list(program.faults), program.needed(node, done)
+            with program.being_traced():
+                forward.run(needed)
+            program.faults[:] = faults
+            done.update(needed)
+            return forward.of(node)
+
+        return other, tangents
 
     def places(self, nodes: Iterable[int]) -> list[int]:
         """Where in p these nodes will be."""

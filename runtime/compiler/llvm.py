@@ -47,6 +47,8 @@ class Variant(NamedTuple):
     record: bool = True
     #: The numbers in one of the processor's vectors.
     width: int = 4
+    #: The lanes differ only in their tangents.
+    alike: bool = False
 
 
 _FUNCTION = """\
@@ -108,7 +110,7 @@ class _TickLoop(Registers):
         self, program: Program, memory: MemoryLayout, variant: Variant, tick: Tick
     ) -> None:
         super().__init__(program, memory, variant.lanes)
-        self.width = variant.width
+        self.width, self.alike = variant.width, variant.alike
         self.steps, self.python = self.word(Frame.STEPS), self.word(Frame.PYTHON, "ptr")
         row = self.call("i64", "llvm.smin.i64", "i64", "%row", self.word(Frame.LAST_ROW))
         for table, width in enumerate(tick.inputs, 1):

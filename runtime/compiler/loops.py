@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -123,6 +123,15 @@ def roll(
     program: Program, once: Round, first: Sequence[Any], count: int, ends: bool = False
 ) -> tuple[list[Symbolic], list[Symbolic]]:
     """The last values and the stacked rows of a loop. If it `ends`, its first value says when."""
+    if program.tangents:
+        return program.tangents.roll(once, first, count, ends)  # type: ignore[no-any-return]
+    return rolled(program, once, first, count, ends)
+
+
+def rolled(
+    program: Program, once: Round, first: Sequence[Any], count: int, ends: bool, kind: Hashable = ()
+) -> tuple[list[Symbolic], list[Symbolic]]:
+    """The same, with no tangents. Only loops of one `kind` may share what they carry."""
     # The last value is whether a round has raised an exception.
     starts = [lift(program, x) for x in (*first, False)]
     if ends:
@@ -131,7 +140,7 @@ def roll(
     may_be_missing, outer = program.gaps(given), program.faults
     while True:
         # Loops share a local where they can, so that the same loop, traced twice, is made once.
-        key, program.faults = (program.depth, may_be_missing.tobytes()), []
+        key, program.faults = (program.depth, may_be_missing.tobytes(), kind), []
         local = program.add(Local((1 + len(given),)), key, np.r_[False, may_be_missing])
         program.depth += 1
         try:

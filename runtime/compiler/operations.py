@@ -26,6 +26,9 @@ _ONE, _FRACTION = 0x3FF << 52, 2**52 - 1
 class Operations(Writer, Emitter):
     """Emits the instructions for scalar nodes."""
 
+    #: Whether every lane has the same operands for each call and each index.
+    alike = False
+
     def __init__(self, program: Program, memory: MemoryLayout, lanes: int) -> None:
         Writer.__init__(self, lanes)
         Emitter.__init__(self)
@@ -149,7 +152,7 @@ class Operations(Writer, Emitter):
         if op in _INTRINSIC:
             return self.intrinsic(_INTRINSIC[op], *numbers)
         if op in CALLS:
-            lanes = range(1 if self.program.common[node] else self.lanes)
+            lanes = range(1 if self.alike or self.program.common[node] else self.lanes)
             arguments = ([self.lane(x, lane) for x in numbers] for lane in lanes)
             return self.gather([self.call("double", CALLS[op], "double", *x) for x in arguments])
         name = "fneg" if op == "negative" else _BINARY.get(op) or f"fcmp {_COMPARE[op]}"
@@ -194,7 +197,7 @@ class Operations(Writer, Emitter):
         """The choice at a computed index, or infinity if the index is out of range."""
         table, stride = self.lying(np.array(choices)) or self.copied(choices)
         found = []
-        for lane in range(1 if self.program.common[index] else self.lanes):
+        for lane in range(1 if self.alike or self.program.common[index] else self.lanes):
             wanted = self.lane(self.number(index), lane)
             whole = self.call("i64", "llvm.fptosi.sat.i64.f64", "double", wanted)
             negative = self.do(f"icmp slt i64 {whole}, 0")

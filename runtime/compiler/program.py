@@ -6,7 +6,7 @@ import enum
 import math
 import threading
 from array import array
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -202,6 +202,8 @@ class Program:
         self.watching = ""
         #: Whether a stop may take the place of code that is seldom needed, and whether one has.
         self.frugal = self.omitted = False
+        #: While a task is differentiated, its `Tangents`.
+        self.tangents: Any = None
         #: How many calls of users' functions have been traced.
         self.followed = 0
         self.decide: Callable[[int], bool] | None = None
@@ -252,6 +254,14 @@ class Program:
             yield
         finally:
             self.exact = before
+
+    @contextmanager
+    def differentiating(self, tangents: Any) -> Iterator[None]:
+        before, self.tangents = self.tangents, tangents
+        try:
+            yield
+        finally:
+            self.tangents = before
 
     def fail(self, node: int, overflow: bool = False) -> None:
         """The method raises an exception where this is true, on the path being traced."""
@@ -339,6 +349,10 @@ class Program:
 
     def cell(self, start: float = 0.0, may_be_missing: bool = False) -> int:
         return self._add("cell", (float(start),), may_be_missing)
+
+    def alias(self, node: int) -> int:
+        """A new node with the same value."""
+        return self._add("add", (node, self.constant(-0.0)), bool(self.may_be_missing[node]))
 
     def constants(self, values: Any) -> Nodes:
         flat = np.ravel(values).astype(float)
@@ -528,6 +542,15 @@ class Program:
     def live(self, roots: Iterable[int]) -> set[int]:
         """Every node that the roots depend on within a tick."""
         return set(np.flatnonzero(self.reached(list(roots), [])).tolist())
+
+    def needed(self, node: int, known: Container[int]) -> set[int]:
+        """It and all that it depends on, as far as the known nodes."""
+        found, waiting = set[int](), [node]
+        while waiting:
+            if (one := waiting.pop()) not in known and one not in found:
+                found.add(one)
+                waiting += self.operands(one)
+        return found
 
     def reached(self, roots: Sequence[int], stores: Iterable[Store]) -> NDArray[np.bool_]:
         """Whether the roots depend on each node, in this tick or, through cells, earlier."""

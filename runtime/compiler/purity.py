@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .program import Untraceable
+from .program import Program, Untraceable
 
 _CHANGING = set(
     "append appendleft extend extendleft insert pop popleft popitem remove clear sort reverse "
@@ -56,7 +56,10 @@ class PurityCheck:
                 for cell in value.__closure__ or ():
                     with suppress(ValueError):
                         waiting.append(cell.cell_contents)
-            elif not isinstance(value, ModuleType | type) and type(value).__module__ != "ast":
+            elif (
+                not isinstance(value, ModuleType | type | Program)
+                and type(value).__module__ != "ast"
+            ):
                 waiting += getattr(value, "__dict__", {}).values()
 
     def entering(self, function: FunctionType) -> None:

@@ -6,7 +6,7 @@ Importing networkx takes longer than importing NumPy, and every command would wa
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -22,6 +22,16 @@ def in_order(successors: Mapping[T, Collection[T]]) -> list[T]:
             if not waiting[head]:
                 order.append(head)
     return order
+
+
+def reached(starts: Iterable[T], following: Callable[[T], Iterable[T]]) -> set[T]:
+    """These, and all that they lead to."""
+    found, waiting = set[T](), list(starts)
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += following(node)
+    return found
 
 
 def components(successors: Mapping[T, Collection[T]]) -> Iterator[list[T]]:

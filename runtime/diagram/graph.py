@@ -99,9 +99,16 @@ class Instance:
         wires = [*self.wires.values(), *(gate.active for gate in self.gates)]
         return [wire.source for wire in wires]
 
+    def _takes(self, *names: str) -> bool:
+        return any(one.name in names for method in self.declared.methods.values() for one in method)
+
     @property
     def draws(self) -> bool:
-        return any(one.name == "rng" for method in self.declared.methods.values() for one in method)
+        return self._takes("rng")
+
+    @property
+    def reads_clock(self) -> bool:
+        return bool(self.block and self.block.reads_time) and self._takes("t", "tick", "dt")
 
     @property
     def runs_at_events(self) -> bool:

@@ -66,6 +66,12 @@ class Design:
         model = self.model()
         return model.graph.dt if "dt" in model.document.settings | self.choices.settings else None
 
+    def only(self, **entries: Mapping[str, Node]) -> Design:
+        """A copy with just these `outputs` and `metrics`, so that nothing else is worked out."""
+        unused = ("outputs", "metrics", "requirements", "plots")
+        keys = {key: x for key, x in self.root.entries.items() if key not in unused}
+        return self.variant(keys | {k: Node(dict(x), self.root.place) for k, x in entries.items()})
+
     def variant(
         self,
         keys: Mapping[str, Node] | None = None,
@@ -122,11 +128,11 @@ class Design:
         key = request.choices.case, request.shapes
         if not (found := self._prepared.get((*key, 0)) or self._prepared.get((*key, steps))):
             found = model, _ = request.prepare()
-            self._warn(model)
+            self.warn(model)
             self._prepared[(*key, steps if model.uses_steps else 0)] = found
         return found
 
-    def _warn(self, model: Model) -> None:
+    def warn(self, model: Model) -> None:
         for doubt in sorted(model.graph.doubts - self.warned):
             warnings.warn(str(doubt), stacklevel=1)
         self.warned |= model.graph.doubts
@@ -238,8 +244,11 @@ class Design:
     def _begin(
         self, runner: Runner, arrays: Mapping[str, Array], which: Runset, options: Options
     ) -> Callable[[], Runs]:
-        self._warn(runner.model)
+        self.warn(runner.model)
+        return passes.begin(runner, arrays, self.steps_of(runner, arrays), which, options)
+
+    def steps_of(self, runner: Runner, arrays: Mapping[str, Array]) -> int:
         steps = next((array.shape[1] for array in arrays.values()), runner.model.steps)
         if steps is None:
             raise refuse(self.root.place, "the run has no length: give duration or steps")
-        return passes.begin(runner, arrays, steps, which, options)
+        return int(steps)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -31,8 +31,9 @@ from ..compiler.program import (
     Untraceable,
 )
 from ..compiler.symbolic import Symbolic
+from ..compiler.tangents import Tangents
 from ..diagram.graph import Port
-from .schedule import Missing, Schedule, Task
+from .schedule import TANGENT, Missing, Schedule, Task
 from .tracing import Traced, among, flat, quietly, trace
 
 #: The most operations to unroll for a method that runs at every tick. LLVM takes up to a second
@@ -154,19 +155,29 @@ class _Lowering:
         self.program.few = _FEW if short else FEW
         self.program.frugal, self.program.omitted = frugal, False
 
+        how = schedule.differentiation
+        self.tangents = how and Tangents(self.program, how.count, how.of_hoisted)
+
         tick.inputs = [columns.stop - columns.start for columns in schedule.inputs.values()]
         for name, columns in schedule.inputs.items():
             nodes = [self.program.input(column) for column in range(columns.start, columns.stop)]
             self.signals[Port("", name)] = np.reshape(nodes, schedule.signals[Port("", name)].shape)
+            if self.tangents and name.endswith(TANGENT):
+                given = (self.signals[Port("", x)] for x in (name.removesuffix(TANGENT), name))
+                self.tangents.seed(*given)
         for task in schedule.updates:
             may_be_missing = task.missing is not Missing.NEVER
             for path in (task.path, *task.shares):
                 starts = schedule.states[path].start
                 self.states[path] = [self._state_cells(start, may_be_missing) for start in starts]
+                if self._tangents_for(task):
+                    self.states[path + TANGENT] = list(map(self._tangent_cells, self.states[path]))
         for task in schedule.outputs:
             self._output(task)
-        for one in schedule.recorded.values():
-            tick.recorded += flat([one.wire.take(self.signals[one.wire.source])])
+        for name, one in schedule.recorded.items():
+            nodes = np.asarray(one.wire.take(self.signals[one.wire.source]))
+            own = self.tangents(nodes) if self.tangents and name.endswith(TANGENT) else nodes
+            tick.recorded += flat([own])
         called = [back for task in schedule.updates if (back := self._update(task))]
         if called:
             tick.finish = CallBack([back.task.clock for back in called], len(result.callbacks))
@@ -183,6 +194,29 @@ class _Lowering:
         pairs = zip(flat([cells]), flat([start.nodes]), strict=True)
         self.result.started |= {k: program.hoisted[x] for k, x in pairs if x in program.hoisted}
         return cells
+
+    def _tangents_for(self, task: Task) -> Tangents | None:
+        how = self.schedule.differentiation
+        return self.tangents if how and task.instance.path not in how.unaffected else None
+
+    def _tangent_cells(self, cells: Nodes) -> Nodes:
+        """Where the tangents of these cells are kept."""
+        how, started = self.schedule.differentiation, self.result.started
+        assert how is not None and self.tangents is not None
+        kept: Nodes = self.program.cells(np.zeros((how.count, *cells.shape)))
+        self.tangents.seed(cells, kept)
+        for cell, own in zip(flat([cells]), kept.reshape(how.count, -1).T.tolist(), strict=True):
+            if cell in started:
+                started |= {own[n]: x for n, x in how.of_hoisted(started[cell]).items()}
+        return kept
+
+    def _with_tangents(self, task: Task, store: Store, cells: Callable[[], list[Nodes]]) -> Store:
+        """`cells` gives those for the tangents, in parts that each have the directions first."""
+        if tangents := self._tangents_for(task):
+            values = tangents(np.array(store.values, np.int64))
+            store.cells += flat([np.hstack([x.reshape(len(values), -1) for x in cells()])])
+            store.values += flat([values])
+        return store
 
     def _reads(self, task: Task) -> dict[str, Nodes]:
         return {p: np.asarray(w.take(self.signals[w.source])) for p, w in task.reads.items()}
@@ -210,7 +244,9 @@ class _Lowering:
             values = self._trace(task)
         except Untraceable as reason:
             return self._call_back(task, reason, cells)
-        self.result.tick.commits.append(Store(task.clock, flat(cells), flat(values), bulk=True))
+        store = Store(task.clock, flat(cells), flat(values), bulk=True)
+        kept = partial(task.leaves, self.states, TANGENT)
+        self.result.tick.commits.append(self._with_tangents(task, store, kept))
         return None
 
     def _call_back(self, task: Task, reason: Untraceable, writes: list[Nodes]) -> CalledBack:
@@ -243,7 +279,9 @@ class _Lowering:
             task.clock, held[moved].tolist(), np.array(nodes)[moved].tolist(), task.instance.path
         )
         store.bulk = self._in_bulk(np.array(nodes)[moved])
-        self.body.append(store)
+        self.body.append(
+            self._with_tangents(task, store, lambda: [self._tangent_cells(held[moved])])
+        )
         return held
 
     def _in_bulk(self, nodes: Nodes) -> bool:
@@ -273,7 +311,8 @@ class _Lowering:
         cells = task.leaves(self.states)
         attempt = partial(trace, program, self.schedule, task, self._reads(task), cells, tries)
         try:
-            traced = attempt()
+            with program.differentiating(self._tangents_for(task)):
+                traced = attempt()
         except Untraceable:
             # A branch on a parameter may lead to another shape, or to an error.
             if not self.schedule.derive or program.specialise:
@@ -290,6 +329,8 @@ class _Lowering:
         roots = list(tick.recorded)
         for task in [*self.schedule.metrics.values(), *self.schedule.solvers]:
             roots += flat(self.states[task.path])
+        for task in self.schedule.metrics.values():
+            roots += flat(task.leaves(self.states, TANGENT))
         for back in (back for group in result.callbacks for back in group):
             state = back.task.leaves(self.states)
             roots += flat([*back.reads.values(), *back.writes, *state])

@@ -62,7 +62,7 @@ class Native:
         self.lowered = lowered = lower(schedule, refused=self.refused, frugal=frugal)
         self.seconds = time.perf_counter() - began
         #: The compiled tasks that hold a user's code, and whether a run has checked them.
-        self.followed = [one for one in self.lowered.traced if one.followed]
+        self.followed = [x for x in lowered.traced if x.followed and not schedule.differentiation]
         self.is_checked = not self.followed
         self.start = self.lowered.memory.fresh()
         self._code: dict[Variant, tuple[jit.Code, llvm.Emitted]] = {}

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import takewhile
 from traceback import walk_tb
 from typing import Any
 
@@ -76,7 +77,21 @@ class OpenModel(Model):
         self, values: Mapping[str, Array], count: int, exact: Callable[[int], Any]
     ) -> tuple[Derived, Any]:
         """For those of the `count` rows of values that the program takes; and which they are."""
-        found, fits, start = np.tile(self.derive.given, (count, 1)), np.ones(count, bool), 0
+        found, fits = self.arguments(values, np.tile(self.derive.given, (count, 1)))
+        table, holds = self.derive(found[fits])
+        fits[fits] = holds
+        taken, self.served = np.flatnonzero(fits), self.served + int(holds.sum())
+        return Derived(self.derive, found[fits], table[holds], lambda n: exact(taken[n])), fits
+
+    def places(self, name: str) -> Any:
+        """Of each of its elements among the arguments of `derive`; -1 for one that is constant."""
+        before = takewhile(lambda x: x != name, self.masks)
+        start, mask = sum(np.count_nonzero(self.masks[x]) for x in before), self.masks[name].ravel()
+        return np.where(mask, start + np.cumsum(mask) - 1, -1)
+
+    def arguments(self, values: Mapping[str, Array], found: Array) -> tuple[Array, Any]:
+        """Rows of arguments for `derive`, with these values put in; and which rows can take them."""
+        fits, start = np.ones(len(found), bool), 0
         for name, mask in self.masks.items():
             width = int(np.count_nonzero(mask))
             if name in values:
@@ -85,16 +100,15 @@ class OpenModel(Model):
                 fits &= (rows[:, ~mask] == self.values[name].ravel()[~mask]).all(axis=1)
             start += width
         for row in np.flatnonzero(fits) if self.hosted else ():
-            own = self.values | {k: x[row % len(x)] for k, x in values.items()}
+            own = {k: np.array(x) for k, x in self.values.items()}
+            for name, mask in self.masks.items():
+                own[name][mask] = found[row, self.places(name)[mask.ravel()]]
             rebinding, fits[row] = Rebinding(self.params, own), False
             # Whatever goes wrong in a block here is worded when the model is built for this row.
             with suppress(Exception), quietly():
                 made = [like.open_numbers(make(rebinding)) for make, like in self.hosted]
                 found[row, start:], fits[row] = np.concatenate(made), True
-        table, holds = self.derive(found[fits])
-        fits[fits] = holds
-        taken, self.served = np.flatnonzero(fits), self.served + int(holds.sum())
-        return Derived(self.derive, found[fits], table[holds], lambda n: exact(taken[n])), fits
+        return found, fits
 
 
 def opened(base: Model, masks: Mapping[str, Any], general: bool = False) -> OpenModel:

@@ -8,6 +8,7 @@ forward work again, which takes less memory than keeping it and leaves every rat
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -28,7 +29,7 @@ from .backwards import stretch_of
 from .runner import Options, Runner
 from .runs import Runs, joined
 from .schedule import Missing, Recorded, Schedule, Signal, Task
-from .scheduler import given_name, make_schedule
+from .scheduler import GIVEN, given_name, make_schedule
 from .work import Runset
 
 #: A stretch shorter than this, and than the run, is done as it comes, in constant memory.
@@ -57,6 +58,21 @@ def runners(runner: Runner, steps: int) -> list[Runner]:
     return _PASSES[runner].runners
 
 
+def like(runner: Runner, changed: Callable[[Runner], Runner], steps: int) -> Runner:
+    """A changed runner, whose passes for a run of this length are changed in the same way."""
+    found = changed(runner)
+    if len(runners(runner, steps)) > 1:
+        own = _PASSES[found] = copy(_PASSES[runner])
+        own.last = changed(own.last)
+        own.levels = [(changed(x), {k: changed(y) for k, y in ys.items()}) for x, ys in own.levels]
+    return found
+
+
+def is_passed_on(schedule: Schedule, name: str) -> bool:
+    """Whether this input of a pass is a signal that an earlier pass recorded."""
+    return name != _FRESH if schedule.reversed else name.startswith(GIVEN)
+
+
 def called_back(runner: Runner, steps: int | None) -> dict[Any, str]:
     """Trace all that a run needs, live if it has no steps; and say why any task is called back."""
     used = [runner] if steps is None else runners(runner, steps)
@@ -80,9 +96,10 @@ class _Passes:
             )
             known = known | {one.path for one in level}
         self.last = Runner(model, schedule=make_schedule(model, given=known))
-        self.runners = [x for first, backs in self.levels for x in (first, *backs.values())] + [
-            self.last
-        ]
+
+    @property
+    def runners(self) -> list[Runner]:
+        return [*(x for first, backs in self.levels for x in (first, *backs.values())), self.last]
 
     def run(self, inputs: Mapping[str, Array], steps: int, which: Runset, options: Options) -> Runs:
         runs = which.runs
@@ -120,7 +137,8 @@ class _Passes:
         for forward, backs in self.levels:
             taps = run(forward, inputs, steps, recording).outputs
             for one, runner in backs.items():
-                given = {k: taps[f"{one.path}.{k}"][:, :: one.every][:, ::-1] for k in one.wires}
+                ports = runner.schedule.inputs.keys() - {_FRESH}
+                given = {k: taps[f"{one.path}.{k}"][:, :: one.every][:, ::-1] for k in ports}
                 length = -(-steps // one.every)
                 fresh = (length - np.arange(length)) % stretch_of(self._model, one) == 0
                 given[_FRESH] = fresh[None] * float(bool(one.block and one.block.stretch))

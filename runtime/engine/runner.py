@@ -25,7 +25,7 @@ from .crosscheck import checked
 from .native import Checkpoint, CompiledLoop, Native, NativeMachine, NeedlessStop
 from .python import PythonMachine
 from .runs import Runs
-from .schedule import Schedule, Task
+from .schedule import TANGENT, Schedule, Task
 from .scheduler import make_schedule
 from .scores import Scorer
 from .solver_checks import check_step, counts, doubts
@@ -83,7 +83,8 @@ def _compiled(native: Native, work: Work, options: Options) -> tuple[int, Compil
     lanes = options.lanes or (jit.vector_lanes(short) if len(work.runs) > 1 else 1)
     lanes = 1 if native.lowered.has_kernels else lanes
     batch = lanes > 1 and any(len(table) > 1 for table in work.inputs.values())
-    variant = Variant(lanes, batch, work.table is not None)
+    how = native.schedule.differentiation
+    variant = Variant(lanes, batch, work.table is not None, alike=bool(how and how.alike))
     return lanes, native.compiled(variant, work.steps * -(-len(work.runs) // lanes))
 
 
@@ -190,9 +191,13 @@ class Runner:
         sound = [index for index, run in enumerate(runs) if run not in work.failed]
         metrics = {}
         for name, task in schedule.metrics.items() if sound else ():
-            scores = self._scorers[name](states[task.path], sound, work, traced=native)
-            metrics[name] = np.full((count, *scores.shape[1:]), np.nan)
-            metrics[name][sound] = scores
+            found = {name: self._scorers[name](states[task.path], sound, work, traced=native)}
+            if schedule.differentiation:
+                both = states[task.path], states.get(task.path + TANGENT)
+                found[name + TANGENT] = self._scorers[name].tangents(*both, sound, work)
+            for key, scores in found.items():
+                metrics[key] = np.full((count, *scores.shape[1:]), np.nan)
+                metrics[key][sound] = scores
         outputs = {
             name: table[:, one.latency :, one.columns][:, :steps].reshape(count, steps, *one.shape)
             for name, one in schedule.recorded.items()
@@ -239,6 +244,9 @@ class Runner:
         done, stop = [0] * len(shares), threading.Event()
         waiting = iter(list(enumerate(shares)))
         paths = [task.path for task in (*self.schedule.metrics.values(), *self.schedule.solvers)]
+        if self.schedule.differentiation:
+            own = (task.path + TANGENT for task in self.schedule.metrics.values())
+            paths += (path for path in own if path in self.native.lowered.states)
         found: list[dict[str, Leaves]] = [{} for _ in shares]
 
         def report() -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import enum
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -45,8 +45,8 @@ class Task:
     #: The other blocks whose states it is given after its own, as a solver is.
     shares: dict[str, Instance] = field(default_factory=dict)
 
-    def leaves(self, states: Mapping[str, Sequence[Any]]) -> list[Any]:
-        return [leaf for path in (self.path, *self.shares) for leaf in states.get(path, ())]
+    def leaves(self, states: Mapping[str, Sequence[Any]], suffix: str = "") -> list[Any]:
+        return [x for path in (self.path, *self.shares) for x in states.get(path + suffix, ())]
 
     @property
     def key(self) -> tuple[str, Port | None]:
@@ -79,6 +79,23 @@ class Recorded:
     columns: slice
 
 
+#: Added to the name of an output, an input or a state, for its tangents.
+TANGENT = "#tangent"
+
+
+@dataclass
+class Differentiation:
+    """How a schedule also gives the derivatives of its outputs and metrics."""
+
+    #: How many directions each run has, and what finds the tangents of a node of `derive`.
+    count: int
+    of_hoisted: Callable[[int], dict[int, int]]
+    #: The blocks that no open parameter reaches.
+    unaffected: set[str]
+    #: Whether the runs that share a vector differ only in their directions.
+    alike: bool
+
+
 @dataclass
 class Schedule:
     """The tasks of a tick in order, with their signals and states."""
@@ -102,6 +119,7 @@ class Schedule:
     reversed: bool = False
     #: What would take too much memory, unless the run is done in passes.
     too_long: Problem | None = None
+    differentiation: Differentiation | None = None
 
     def add_input(self, name: str, signal: Signal) -> None:
         self.signals[Port("", name)], start = signal, self.input_width

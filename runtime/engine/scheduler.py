@@ -31,6 +31,9 @@ from .open_parameters import OpenModel
 from .schedule import Missing, Recorded, Schedule, Signal, Task
 from .traits import Traits
 
+#: Begins the name of a hidden input that stands for the output of a backward block.
+GIVEN = "#given "
+
 
 class _Align(Block):
     """Holds a signal back until a slower path catches up."""
@@ -75,7 +78,7 @@ def make_schedule(
 
 
 def given_name(port: Port) -> str:
-    return f"#given {port.path}.{port.name}"
+    return f"{GIVEN}{port.path}.{port.name}"
 
 
 class _Scheduler:

@@ -11,7 +11,7 @@ import numpy as np
 from ..core.errors import BlockError, DiagramError, RunError
 from ..core.params import Array
 from ..diagram.calls import Leaves
-from .continuous.stepping import StepperState
+from .continuous.rounds import StepperState
 from .continuous.tasks import Integration
 from .python import PythonRun
 from .schedule import Schedule, Task

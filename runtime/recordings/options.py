@@ -38,6 +38,8 @@ class Reading:
     #: The signals that keep their last value, and those that wrap at ±π.
     hold: tuple[str, ...] = ()
     angles: tuple[str, ...] = ()
+    #: The signals whose gaps are never filled, since a fit would take that for data.
+    unfilled: tuple[str, ...] = ()
 
 
 def parse(given: Mapping[str, Any], place: Callable[[str], str]) -> dict[str, Any]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -149,6 +150,18 @@ class Recording(Tabular, Mapping[str, Array]):
             )
         return dt or found
 
+    def renamed(
+        self, change: Callable[[Mapping[str, Selection]], dict[str, Selection]]
+    ) -> Recording:
+        """The same rows, with the signals under other names."""
+        signals = change(self._signals)
+        return Recording(self.tables, signals, self.reading, self.given_dt)
+
+    def mapped(self, columns: Mapping[str, str]) -> Recording:
+        """A loose one, in which these signals take these columns."""
+        reading = replace(self.reading, map={**self.reading.map, **columns})
+        return Recording(self.tables, self._signals, reading, self.given_dt, loose=True)
+
     def checked(self) -> Recording:
         """Faults come now, and not at a signal's first use."""
         _ = self.dt, self.loose or dict(self)
@@ -198,7 +211,8 @@ class Recording(Tabular, Mapping[str, Array]):
                 "own, so it must be asked for in the map"
             )
         stretch = self.stretches[table]
-        values = stretch.values(column, self.reading.gaps)
+        fills = names.isdisjoint(self.reading.unfilled)
+        values = stretch.values(column, self.reading.gaps if fills else None)
         grid, holds = self._grid, not names.isdisjoint(self.reading.hold)
         if not isinstance(grid, Grid):
             if grid:

@@ -113,10 +113,7 @@ class Objective:
 
     def _variant(self, design: Design, values: Mapping[str, Any], entry: source.Node) -> Design:
         """The diagram with these values and this metric alone, so that nothing else is run."""
-        unused = ("outputs", "requirements", "plots")
-        keys = {k: x for k, x in design.root.entries.items() if k not in unused}
-        keys["metrics"] = source.Node({self.name: entry}, entry.place)
-        return design.variant(keys, params=self.parameters(values))
+        return design.only(metrics={self.name: entry}).variant(params=self.parameters(values))
 
     def parameters(self, values: Mapping[str, Any]) -> dict[str, source.Node]:
         """These values, over those that the user gave."""

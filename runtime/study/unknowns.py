@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -17,14 +17,16 @@ from ..core.formula import Formula
 from ..core.params import Array, is_square
 from ..core.text import element_names
 from ..diagram.bounds import bounds
+from ..diagram.digraph import reached
 from ..diagram.document import NAME
 from ..diagram.graph import Instance
 from ..diagram.model import Model
 from ..diagram.values import Binding, Rebinding, Scope, Unset
-from .objective import Objective
 
-_FIT = re.compile(rf"({NAME})(?:\[([0-9]{{1,9}})\])?(?:\s*=\s*(.+))?")
-_FORMS = "write it as NAME, NAME[i], NAME=LOW:HIGH, NAME=LOW:HIGH:log or NAME=log"
+_FIT = re.compile(rf"({NAME})(?:\[([0-9]{{1,9}}(?:, *[0-9]{{1,9}})?|:)\])?(?:\s*=\s*(.+))?")
+_FORMS = (
+    "write it as NAME, NAME[i], NAME[i,j], NAME[:], NAME=LOW:HIGH, NAME=LOW:HIGH:log or NAME=log"
+)
 #: How far a log scale reaches from the start, as a factor, where no bound is given.
 _REACH = 1e10
 
@@ -70,17 +72,26 @@ class Unknown:
 
 
 class Unknowns:
-    """What each `--fit` asks for or, with none, the variances that the metric depends on."""
+    """What each flag asks for or, with none, the variances that the results depend on.
 
-    def __init__(self, objective: Objective, fits: Sequence[str]) -> None:
-        self._objective = objective
-        self._models = {case: objective.model({}, case) for case in objective.cases}
+    `model(values, case)` has only the outputs and the metrics that count.
+    """
+
+    def __init__(
+        self,
+        model: Callable[[Mapping[str, Any], str], Model],
+        cases: Sequence[str],
+        fits: Sequence[str],
+        flag: str = "--fit",
+    ) -> None:
+        self._model, self._flag = model, flag
+        self._models = {case: model({}, case) for case in cases}
         #: Each fitted parameter, as it was.
         self.given: dict[str, Array] = {}
         self.each: list[Unknown] = []
         self.warnings: list[str] = []
         for text in fits or self._variances():
-            self._add(text, Place(f"--fit {text}"))
+            self.add(text, Place(f"{flag} {text}"))
 
     def values(self, numbers: Sequence[float]) -> dict[str, Any]:
         """The parameters, with a number in the place of each unknown."""
@@ -92,7 +103,7 @@ class Unknowns:
                 arrays[name] = arrays[name].astype(int)
         return {name: array.tolist() for name, array in arrays.items()}
 
-    def _add(self, text: str, place: Place) -> None:
+    def add(self, text: str, place: Place) -> None:
         found = _FIT.fullmatch(text.strip())
         if not found:
             raise refuse(place, _FORMS)
@@ -101,18 +112,16 @@ class Unknowns:
         if next(iter(self._models.values())).document.params[name].choices:
             raise refuse(place, f"{name} has choices, so it cannot be fitted; sweep it instead")
         lows, highs = self._bounds(name, value)
-        indices = _free(value)
-        if not indices:
-            raise refuse(place, f"{name} is {describe(value.shape)}, so it has no diagonal to fit")
-        if found[2] and int(found[2]) >= len(indices):
-            raise refuse(place, f"{name} has {count(len(indices), 'number')} to fit")
-        indices = [indices[int(found[2])]] if found[2] else indices
+        indices = _chosen(name, value, found[2], place)
         fields = self._fields(name, value)
         if name not in self.given:
             for owner in sorted({one.owner for one, _ in fields if one.draws}):
                 self.warnings.append(f"{name} also sets the noise of block {owner!r}")
         self.given[name] = value
 
+        if _covariances(fields) and not set(indices) <= set(_free(value)):
+            message = "a covariance must stay symmetric, so make it from parameters that are free"
+            raise refuse(place, message)
         positive = low > 0 or any(value[index] > 0 for index in indices)
         positive = positive and high > 0 and not -math.inf < low < 0
         log = scale == "log" if scale else positive and _covariances(fields)
@@ -143,13 +152,12 @@ class Unknowns:
 
     def _given(self, name: str, place: Place) -> Array:
         found = []
-        for case, model in self._models.items():
+        for model in self._models.values():
             document = model.document
             if name not in document.params:
                 hint = suggest(name, document.params) or "; only names under 'params' can be fitted"
                 raise refuse(place, f"no parameter {name!r}{hint}")
-            nodes = {key: one.default for key, one in document.params.items()}
-            nodes |= document.cases.get(case, {}) | self._objective.parameters({})
+            nodes = model.params
             timing = {"dt": model.graph.dt, "usual_dt": model.graph.dt, "steps": model.steps or 1}
             scope = Scope({key: partial(float, number) for key, number in timing.items()})
             scope.bindings = {key: Binding(node, scope) for key, node in nodes.items()}
@@ -192,7 +200,7 @@ class Unknowns:
         changed, fields = self._changed(name, value, changed), []
         for case, model in self._models.items():
             with suppress(DiagramError):
-                others = self._objective.model({name: changed}, case).graph.instances
+                others = self._model({name: changed}, case).graph.instances
                 fields += [
                     (one, key)
                     for path, one in model.graph.instances.items()
@@ -212,13 +220,15 @@ class Unknowns:
             nudged = value.copy()
             nudged[index] += fraction
             with suppress(DiagramError):
-                self._objective.model({name: self._changed(name, value, nudged)})
+                self._model({name: self._changed(name, value, nudged)}, next(iter(self._models)))
                 return False
         return True
 
     def _variances(self) -> list[str]:
         model = next(iter(self._models.values()))
-        sources, names = set(_upstream(model, self._objective.path)), []
+        graph, names = model.graph, []
+        ends = [*graph.metrics.values(), *(x.wire.source.path for x in graph.outputs.values())]
+        sources = reached(ends, lambda x: (y.path for y in graph.instances[x].sources if y.path))
         for name in model.document.params:
             with suppress(DiagramError):
                 value = self._given(name, model.document.place)
@@ -234,7 +244,7 @@ class Unknowns:
         if not names:
             raise refuse(
                 model.document.place,
-                "no parameter is a variance of the estimator alone; --fit NAME says what to fit",
+                f"no parameter is a variance of the estimator alone; {self._flag} NAME says what to fit",
             )
         return names
 
@@ -252,6 +262,23 @@ def _read_range(text: str | None, place: Place) -> tuple[float, float, str]:
     return low, high, scale
 
 
+def _chosen(name: str, value: Array, text: str | None, place: Place) -> list[tuple[int, ...]]:
+    """The elements that the text between the brackets names."""
+    indices, every = _free(value), list(np.ndindex(value.shape))
+    if text == ":":
+        return every
+    if text and "," in text:
+        if (index := tuple(map(int, text.split(",")))) not in every:
+            raise refuse(place, f"{name} is {describe(value.shape)}, so it has no such element")
+        return [index]
+    if not indices:
+        message = f"{name} is {describe(value.shape)}, so it has no diagonal to fit"
+        raise refuse(place, f"{message}; {name}[:] is all of it")
+    if text and int(text) >= len(indices):
+        raise refuse(place, f"{name} has {count(len(indices), 'number')} to fit")
+    return [indices[int(text)]] if text else indices
+
+
 def _free(value: Array) -> list[tuple[int, ...]]:
     """Every element of a scalar or a vector, and the diagonal of a square matrix."""
     if value.ndim < 2 or 1 in value.shape:
@@ -267,13 +294,3 @@ def _differ(first: Any, second: Any) -> bool:
 
 def _covariances(fields: Sequence[tuple[Instance, str]]) -> bool:
     return {one.declared.params[key].kind for one, key in fields} == {"covariance"}
-
-
-def _upstream(model: Model, path: str) -> Iterator[str]:
-    seen, waiting = {"", path}, [path]
-    while waiting:
-        for wire in model.graph.instances[waiting.pop()].wires.values():
-            if wire.source.path not in seen:
-                seen.add(wire.source.path)
-                waiting.append(wire.source.path)
-                yield wire.source.path

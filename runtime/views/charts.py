@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.params import Array
 from ..core.table import Cells
+from ..study.whiteness import whiteness
 from . import diagnostics
 from .colours import subject
 from .panels import Panel, is_to_scale, settled_range, thin
@@ -252,7 +253,7 @@ def _colour(one: Innovations, scaled: Array, table: Cells) -> Iterator[Chart]:
     """The chart of each channel's autocorrelation. Their rows are added to the table."""
     traces, bounds = [], []
     for element, channel in zip(one.e, scaled.T, strict=True):
-        if found := diagnostics.whiteness(channel):
+        if found := whiteness(channel):
             correlation, lags = found.correlation, len(found.correlation)
             x = np.arange(1.0, lags + 1)
             traces.append(Trace(element.signal, x, correlation, "bars", signal=element))

@@ -7,7 +7,7 @@ import hashlib
 import html
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +29,7 @@ _COLOURS = (
     "#8c6248 #9a9a1e #5b6b85 #7fb2e5 #e8b04a"
 ).split()
 _MOST_FAILURES = 10
+_NO_SCRIPT = '<noscript><p class="warning">The plots need JavaScript.</p></noscript>'
 
 
 @dataclass
@@ -45,8 +46,6 @@ class Case:
 
 
 def page(title: str, model: Model, cases: list[Case], facts: dict[str, str]) -> bytes:
-    from plotly.offline import get_plotlyjs
-
     plots = _Plots([x for case in cases for one in case.sections for x in one.charts])
     parts = {
         "Diagram": _drawing(model),
@@ -55,6 +54,33 @@ def page(title: str, model: Model, cases: list[Case], facts: dict[str, str]) -> 
         "Signals": _signals(cases, plots),
         "How this was made": _facts(facts),
     }
+    return _page(title, model, parts, plots)
+
+
+def fit_page(
+    title: str,
+    model: Model,
+    summary: Sequence[str | Cells],
+    warnings: list[str],
+    sections: list[Section],
+    facts: dict[str, str],
+) -> bytes:
+    plots, notes = _Plots([x for one in sections for x in one.charts]), ""
+    if warnings:
+        notes = f'<div class="warning"><ul>{"".join(_tag("li", x) for x in warnings)}</ul></div>'
+    lines = "".join(_prose(x) for x in summary if isinstance(x, str))
+    parts = {
+        "Fit": lines + notes + _tables(x for x in summary if isinstance(x, Cells)),
+        "Signals": f'{_NO_SCRIPT}<div class="case">{_sections(sections, plots)}</div>',
+        "Diagram": _drawing(model),
+        "How this was made": _facts(facts),
+    }
+    return _page(title, model, parts, plots)
+
+
+def _page(title: str, model: Model, parts: dict[str, str], plots: _Plots) -> bytes:
+    from plotly.offline import get_plotlyjs
+
     parts = {heading: part for heading, part in parts.items() if part}
     links = "".join(f'<a href="#part{n}">{heading}</a>' for n, heading in enumerate(parts))
     body = "\n".join(
@@ -175,16 +201,19 @@ def _wait(ticks: int, result: Runs) -> str:
 def _signals(cases: list[Case], plots: _Plots) -> str:
     parts = []
     for number, case in enumerate(cases):
-        inside = _prose(" ".join(case.remarks))
-        for section in case.sections:
-            figures = "".join(map(plots.figure, section.charts))
-            inside += _tag("h3", section.title) + _prose(section.about) + _tables(section.tables)
-            inside += f'<div class="charts">{figures}</div>'
+        inside = _prose(" ".join(case.remarks)) + _sections(case.sections, plots)
         parts.append(f'<div class="case"{" hidden" if number else ""}>{inside}</div>')
     buttons = "".join(_tag("button", case.name) for case in cases)
     chooser = f'<div class="cases"><span>Case</span>{buttons}</div>' if len(cases) > 1 else ""
-    warning = '<noscript><p class="warning">The plots need JavaScript.</p></noscript>'
-    return warning + chooser + "".join(parts)
+    return _NO_SCRIPT + chooser + "".join(parts)
+
+
+def _sections(sections: list[Section], plots: _Plots) -> str:
+    return "".join(
+        f"{_tag('h3', one.title)}{_prose(one.about)}{_tables(one.tables)}"
+        f'<div class="charts">{"".join(map(plots.figure, one.charts))}</div>'
+        for one in sections
+    )
 
 
 def _facts(facts: dict[str, str]) -> str:

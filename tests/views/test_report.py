@@ -16,6 +16,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 import estiflow
+from estiflow.study.whiteness import whiteness
 from estiflow.views import diagnostics
 from support import assert_close
 
@@ -262,9 +263,9 @@ def test_nis_passes_over_missing_channels_in_any_units():
 
 def test_whiteness_has_its_stated_level_and_sees_colour():
     noise = np.random.default_rng(2).normal(size=(1000, 400))
-    alarms = sum(diagnostics.whiteness(row).p < 0.05 for row in noise)
+    alarms = sum(whiteness(row).p < 0.05 for row in noise)
     assert stats.binomtest(alarms, 1000, 0.05).pvalue > 0.001
-    found = diagnostics.whiteness(lfilter([1], [1, -0.6], noise.ravel()))
+    found = whiteness(lfilter([1], [1, -0.6], noise.ravel()))
     np.testing.assert_allclose(found.correlation, 0.6 ** np.arange(1, 21), atol=0.01)
     assert found.p < 1e-9
 

@@ -69,6 +69,8 @@ class Equations:
             not program.live(program.needs(np.array([x]))).isdisjoint(self._free[:-1])
             for x in self._variables
         )
+        #: For each variable, whether the time at which it crosses matters to first order.
+        self.is_abrupt = np.array(jumps, bool)
         #: For each variable, whether the state may slide along one of its bounds.
         self.can_slide = np.array([a and b for a, b in zip(jumps, moved, strict=True)], bool)
         self._functions: dict[str, Callable[..., Any]] = {}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 
 from ...diagram.conditions import LocatedTrigger
+from ...diagram.digraph import reached
 from ...diagram.graph import Graph, Instance
 from ...diagram.order import wiring_graph
 
@@ -17,7 +18,7 @@ def members(graph: Graph, origins: Mapping[str, int]) -> dict[int, list[Instance
         return [port.path for port in instances[path].sources if port.path]
 
     ends = [link.wire.source.path for link in graph.outputs.values()] + [*graph.metrics.values()]
-    needed = _reached(filter(None, ends), sources)
+    needed = reached(filter(None, ends), sources)
     blocks = {
         k: x.block for k, x in instances.items() if k in needed and x.block and x.block.under_solver
     }
@@ -38,8 +39,8 @@ def members(graph: Graph, origins: Mapping[str, int]) -> dict[int, list[Instance
         or isinstance(blocks[k], LocatedTrigger)
         or (blocks[k].reads_time and _takes_t(instances[k]))
     )
-    moving = _reached(first, beside(readers.__getitem__, able))
-    kept = _reached((k for k in moving if instances[k].declared.stateful), beside(sources, moving))
+    moving = reached(first, beside(readers.__getitem__, able))
+    kept = reached((k for k in moving if instances[k].declared.stateful), beside(sources, moving))
     found: dict[int, list[Instance]] = {}
     for path in (path for path in instances if path in kept):
         found.setdefault(origins[path], []).append(instances[path])
@@ -49,12 +50,3 @@ def members(graph: Graph, origins: Mapping[str, int]) -> dict[int, list[Instance
 def _takes_t(instance: Instance) -> bool:
     methods = (instance.declared.methods[name] for name in instance.declared.outputs.values())
     return any(argument.name == "t" for method in methods for argument in method)
-
-
-def _reached(starts: Iterable[str], following: Callable[[str], Iterable[str]]) -> set[str]:
-    found, waiting = set[str](), list(starts)
-    while waiting:
-        if (path := waiting.pop()) not in found:
-            found.add(path)
-            waiting += following(path)
-    return found

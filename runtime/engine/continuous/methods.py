@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...compiler.loops import scan
+from ...compiler.tangents import constant, tangents
 from ...core.params import Array
 from ...core.runge_kutta import runge_kutta
+from ...diagram.solving import Solver
 from .linear import Pattern
 
 #: dx/dt, given the time since the step began and the state.
@@ -39,6 +41,19 @@ def dense(x: Array, step: Step) -> Callable[[Any], Array]:
         return np.where(share == 1, step.x, x + total)
 
     return at
+
+
+def relative(solver: Solver, error: Array, values: Array) -> Array:
+    """An error over its tolerance, which follows from the largest of some rows of values.
+
+    Tangents are held to the tolerance too, or a state at rest would allow steps of any length.
+    """
+    size = np.max(np.abs(values), axis=0)
+    found: Array = np.abs(error) / (solver.atol + solver.rtol * size)
+    for slope, slopes in zip(tangents(error), tangents(values), strict=True):
+        own = np.abs(slope) / (solver.atol + solver.rtol * (np.max(np.abs(slopes), 0) + size / 1e3))
+        found = np.where((own > found) & (own < np.inf), own, found)
+    return constant(found)  # type: ignore[no-any-return]
 
 
 def _hermite(change: Array, first: Array, last: Array) -> list[Array]:

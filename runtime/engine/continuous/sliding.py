@@ -123,13 +123,13 @@ class Sliding:
         own = np.sum(np.where(self.slots.variable > 0, values[self._chosen], 0), axis=1)
         return np.abs(own - self.slots.level[:, 0])
 
-    def undecided(self, point: Point, resting: Any) -> Array:
+    def with_undecided(self, point: Point, resting: Any) -> Slots:
         """Marks the variables that rest within rounding of a bound, if their sides matter."""
-        system, resting = self.system, resting & self.system.can_slide & np.any(self.slots.active)
+        system, resting = self.system, resting & self.system.can_slide
         flipped = np.where(resting[system.owners], 1 - point.switches, point.switches)
         own, other = (system.rates(self.held, x) for x in (point, point._replace(switches=flipped)))
         matters = np.any(np.abs(other - own) > 1e-6 * (np.abs(own) + 1e-3))
-        return np.maximum(self.slots.undecided, 1.0 * (resting & matters))
+        return self.slots._replace(undecided=np.maximum(self.slots.undecided, resting & matters))
 
     def bounds(self) -> tuple[Array, Array]:
         count = len(self.slots.level)

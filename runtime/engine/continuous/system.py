@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ...compiler.program import Program, Untraceable
+from ...compiler.tangents import constant_loops, is_differentiating, tangents, with_tangents
 from ...core.block import slack
 from ...core.errors import BlockError, Problem, Shape
 from ...core.params import Array
@@ -346,7 +347,9 @@ class System:
             inputs[port] = np.stack(own, -1).reshape(len(SHARES), *sample.shape)
         assert method.state is not None
         return block.remember(
-            method.state.form.join(leaves), *(step or (SHARES, 1.0, np.exp)), **inputs
+            method.state.form.join(leaves),
+            *(step or (SHARES, 1.0, lambda error, _: error)),
+            **inputs,
         )
 
     def jumped(self, held: Moment, point: Point) -> Point:
@@ -355,11 +358,33 @@ class System:
         after = self.point(replace(moment, states=states))
         return point._replace(x=after.x, modes=after.modes)
 
-    def next_edge(self, held: Moment, t: Any) -> Any:
+    def _edges(self, held: Moment, t: Any) -> list[Any]:
         later = t + slack(t, self.dt)
         moment = replace(held, t=later, early=later)
-        edges = (np.min(call(method, moment)[0]) for method in self._methods["edges"])
-        return reduce(np.minimum, edges, np.float64(np.inf))
+        return [call(method, moment)[0] for method in self._methods["edges"]]
+
+    def next_edge(self, held: Moment, t: Any) -> Any:
+        return reduce(np.minimum, map(np.min, self._edges(held, t)), np.float64(np.inf))
+
+    def with_edges_apart(self, held: Moment, point: Point) -> Point:
+        """The tangents become NaN if the next edge falls on a tick or an edge, but moves apart."""
+        if not is_differentiating():
+            return point
+        times = joined([*self._edges(held, point.t), held.t + self.dt])
+        near, slopes = times < np.min(times) + 2 * slack(point.t, self.dt), tangents(times)
+        apart = np.abs(slopes - tangents(np.min(times))[:, None]) > 1e-9 * self.dt
+        spoilt = np.where(np.any(near & apart), np.nan, 0)
+        return point._replace(x=with_tangents(point.x, tangents(point.x) + spoilt))
+
+    def delay_of(self, held: Moment, point: Point, rates: Array, which: Any, levels: Array) -> Any:
+        """0, with the tangents of the time at which one of these variables reaches its level."""
+        assert self._equations is not None
+        with constant_loops():
+            speeds = self.normals(held, point)[0] @ np.append(rates, 1)
+        chosen = which & self._equations.is_abrupt & (np.abs(speeds) > 0)
+        chosen &= np.cumsum(chosen * 1.0) == 1
+        misses = tangents(self.observed(held, point)[: len(levels)] - levels)
+        return with_tangents(0.0, -np.sum(np.where(chosen, misses / speeds, 0), axis=1))
 
     def finished(self, held: Moment, point: Point) -> dict[str, Leaves]:
         """Each block's state for the next tick."""

@@ -18,9 +18,10 @@ from ...diagram.order import AlgebraicLoop
 from ...diagram.shapes import State
 from ...diagram.solving import Solver
 from .network import Moment, Network, parted
+from .rounds import Fault, StepperState
 from .sliding import Slots, no_slots
 from .stability import instability
-from .stepping import Fault, Stepper, StepperState
+from .stepping import Stepper
 from .system import System
 
 
@@ -100,8 +101,8 @@ class Integration(_Joint):
             times = np.max(Slots(*leaves[len(StepperState._fields) :]).undecided, axis=0)
             for one in (self.system.watchers[x] for x in np.flatnonzero(times)):
                 yield one.problem(
-                    "what it switches on rested on its threshold while something else stuck or "
-                    "slid, so rounding chose its side; move the threshold, or smooth it"
+                    "what it switches on rested on its threshold, as where something else sticks, "
+                    "so rounding chose its side; move the threshold, or smooth it"
                 )
 
     def watch_stability(self) -> None:

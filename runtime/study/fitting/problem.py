@@ -1,0 +1,134 @@
+"""A whole fit: from recordings and unknowns to the best point, its errors and its warnings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...core.errors import Error, RunError, count
+from ...core.params import Array
+from . import checks
+from .criteria import Criterion, Likelihood
+from .descent import Descent, Space, on_bounds, pseudo_inverse
+from .residuals import Dataset, Series
+from .starts import drawn, run_together
+from .uncertainty import Uncertainty
+
+#: The most starts in one batch, and the most numbers in their Jacobians.
+_MOST_AT_ONCE, _ROOM = 32, 2**24
+#: How many starts are drawn where the given one diverges.
+_RESCUES = 8
+
+
+@dataclass
+class Problem:
+    data: Sequence[Dataset]
+    space: Space
+    labels: Sequence[str]
+    criterion: Criterion
+    #: Called after each batch, with the number of its trials.
+    report: Callable[[int], None] = lambda trials: None
+    descents: list[Descent] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def evaluate(self, points: Array, sizes: Array | None) -> list[list[Series] | Error]:
+        """The series of all the recordings, for each point."""
+        found: list[list[Series] | Error] = [[] for _ in points]
+        for one in self.data:
+            for row, own in enumerate(one.evaluate(points, sizes)):
+                if isinstance(before := found[row], list):
+                    found[row] = before + own if isinstance(own, list) else _in(one, own)
+        self.report(len(points))
+        return found
+
+    @property
+    def best(self) -> Descent | None:
+        """The first that no other beats by more than rounding."""
+        least = min((one.merit for one in self.descents), default=np.inf)
+        return next((x for x in self.descents if x.best and x.merit <= least + 1e-6), None)
+
+    def search(self, starts: int, limit: int, seed: int) -> None:
+        space = self.space
+        self._descend([space.start, *drawn(space, starts - 1, seed)], limit)
+        fault = self.descents[0].fault
+        if not self.best and starts == 1 and isinstance(fault, RunError):
+            self._descend(list(drawn(space, _RESCUES, seed)), limit)
+        if not (best := self.best):
+            assert fault is not None
+            if isinstance(fault, RunError):
+                tried = count(len(self.descents), "start")
+                fault.args = (f"none of {tried} could be fitted. At the given values, {fault}",)
+            raise fault
+        if not self.descents[0].best:
+            self.warnings.append(f"other starts were used, since at the given values {fault}")
+        assert best.best is not None
+        # A search that ran on to a plateau may do better with a region of another shape.
+        if best.trials < limit and (
+            not best.converged or len(pseudo_inverse(best.best.R, 1e-8)[1])
+        ):
+            self._descend([space.start], limit - best.trials, by_jacobian=True)
+
+    def _descend(self, points: Sequence[Array], limit: int, by_jacobian: bool = False) -> None:
+        new = [Descent(self.space, self.criterion, x, limit, by_jacobian) for x in points]
+        self.descents += new
+        size = sum(len(one.t) * len(one.columns) * max(len(one.measured), 2) for one in self.data)
+        run_together(new, self.evaluate, int(np.clip(_ROOM // size, 1, _MOST_AT_ONCE)))
+
+    def series_at(self, point: Array, sizes: Array | None = None) -> list[Series]:
+        (found,) = self.evaluate(point[None], None if sizes is None else sizes[None])
+        if isinstance(found, Error):
+            raise found
+        return found
+
+    def conclude(self) -> Conclusion:
+        best, space, labels = self.best, self.space, self.labels
+        assert best is not None and best.best is not None
+        with np.errstate(all="ignore"):
+            point, sides = best.point, on_bounds(space, best.point, best.best, 1e-2)
+            series = self.series_at(point, space.sizes(point))
+            parts = best.criterion.rescaled(series).standardised(series)
+            error = max(one.runs.error for one in self.data)
+            known = isinstance(self.criterion, Likelihood)
+            errors = Uncertainty(parts, len(point), max(error, 1e-9), known)
+            lost = list(checks.undetermined(errors, space, point, labels))
+            notes = [*self.warnings, *(x for one in self.data for x in one.runs.notes)]
+            notes += [x.runs.slowdown for x in self.data[:1] if x.runs.slowdown]
+            notes += [message for _, message in lost]
+            for place in np.flatnonzero(sides).tolist():
+                side, bound = ("lower", space.low) if sides[place] < 0 else ("upper", space.high)
+                notes.append(
+                    f"{labels[place]} lies on its {side} bound, {bound[place]:g}, "
+                    "so its standard error is no guide"
+                )
+            if errors.freedom <= 0:
+                notes.append("there are no more samples than numbers, so the errors are not known")
+            own = [replace(x, jacobian=None) for x in series if not x.is_variance]
+            if known and (used := sum(x.valid.sum() for x in own)) < best.best.count:
+                notes.append(
+                    f"the filter now leaves out {best.best.count - used:,} samples that it took at "
+                    "the start, which biases its variances; fit with no gate"
+                )
+            del series, parts
+            for one in self.data:
+                where = f" in {one.name!r}" * (len(self.data) > 1)
+                mine = (x for x in own if x.columns is one.columns)
+                notes += (note for x in mine for note in checks.patterns(one, x, where))
+        undetermined = sorted({place for places, _ in lost for place in places})
+        return Conclusion(point, errors, own, undetermined, list(dict.fromkeys(notes)))
+
+
+@dataclass
+class Conclusion:
+    point: Array
+    errors: Uncertainty
+    #: The residuals there, with no Jacobians.
+    series: list[Series]
+    undetermined: list[int]
+    warnings: list[str]
+
+
+def _in(data: Dataset, error: Error) -> Error:
+    named = data.name and isinstance(error, RunError)
+    return RunError(f"recording {data.name!r}: {error}") if named else error
