@@ -30,8 +30,6 @@ from .sets import Sets, named
 from .setup import Inputs, Setup
 from .tune import YAML, HoldOut, parted
 
-#: The trials that one start may take, unless the user says: for each number, and at the least.
-_TRIALS_EACH, _FEWEST_TRIALS = 500, 3000
 
 
 @dataclass
@@ -206,9 +204,6 @@ class Fitting:
             one.name, runs, given, places, t, scored, measured, one.tested_inputs(rows), columns
         )
 
-    def _limit(self, problem: Problem) -> int:
-        return self.trials or max(_FEWEST_TRIALS, _TRIALS_EACH * len(problem.labels))
-
     def _search(self, problem: Problem, progress: Progress | None) -> bool:
         """It says whether Ctrl-C ended it."""
         done = 0
@@ -223,7 +218,7 @@ class Fitting:
         try:
             with progress_bar("Fitting", progress, False) as bar:
                 problem.report = report
-                problem.search(self.starts, self._limit(problem), self.seed)
+                problem.search(self.starts, self.trials, self.seed)
         except KeyboardInterrupt:
             if not problem.best:
                 raise
@@ -328,7 +323,7 @@ class Fitting:
         problem = Problem(
             [data], _space(self._own), [x.label for x in self._own], self._criterion()
         )
-        problem.search(1, self._limit(problem), self.seed)
+        problem.search(1, self.trials, self.seed)
         assert problem.best is not None
         return np.concatenate([point[: len(self._shared)], problem.best.point])
 

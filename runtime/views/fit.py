@@ -44,7 +44,11 @@ def _charts(one: Comparison) -> list[Chart]:
     parts = {"fitted": slice(one.split), "held out": slice(one.split, None)}
     parts = {name: rows for name, rows in parts.items() if one.valid[rows].any()}
     scaled = np.where(one.valid, one.residual / (one.model if one.is_innovation else 1), np.nan)
+    limits = None
     if one.is_innovation:
+        # A filter's first deviations are often far larger than the rest.
+        reach = np.quantile(np.fmax(np.abs(one.data), 2 * one.model)[one.valid], 0.98)
+        limits = -2.5 * reach, 2.5 * reach
         titles = "Innovation, and ±2σ by the filter", "Innovation over σ"
         top = [trace(name, one.data, rows, marks) for name, rows in parts.items()]
         top += [trace("±2σ", x * one.model, slice(None), "limit") for x in (2, -2)]
@@ -62,7 +66,7 @@ def _charts(one: Comparison) -> list[Chart]:
         ends = np.array([0.5, len(found.correlation) + 0.5])
         bars += [Trace("95% if white", ends, np.full(2, x * found.bound), "limit") for x in (1, -1)]
     return [
-        Chart(titles[0], top, x_title=one.axis),
+        Chart(titles[0], top, x_title=one.axis, limits=limits),
         Chart(titles[1], residuals, x_title=one.axis, across=2),
         Chart("Autocorrelation", bars, x_title="lag (samples)", across=2),
     ]
@@ -97,4 +101,4 @@ def _draw(axes: Axes, chart: Chart) -> None:
             width = 2 if one.style == "truth" else 0.9
             axes.plot(one.x, one.y, mark, color=colour, lw=width, ms=4, label=one.name)
     axes.set_title(chart.title, loc="left", fontsize=10)
-    axes.set_xlabel(printable(chart.x_title))
+    axes.set(xlabel=printable(chart.x_title), ylim=chart.limits)

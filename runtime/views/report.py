@@ -70,7 +70,7 @@ def fit_page(
         notes = f'<div class="warning"><ul>{"".join(_tag("li", x) for x in warnings)}</ul></div>'
     lines = "".join(_prose(x) for x in summary if isinstance(x, str))
     parts = {
-        "Fit": lines + notes + _tables(x for x in summary if isinstance(x, Cells)),
+        "Fit": lines + _tables(x for x in summary if isinstance(x, Cells)) + notes,
         "Signals": f'{_NO_SCRIPT}<div class="case">{_sections(sections, plots)}</div>',
         "Diagram": _drawing(model),
         "How this was made": _facts(facts),

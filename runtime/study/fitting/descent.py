@@ -22,6 +22,8 @@ _ROUND, _MOST_WEIGHTINGS = 60, 30
 #: In standard errors, the Gauss-Newton step at which the search ends: in any case; if the values
 #: have seven digits or no step helps; and the longest that still counts as converged.
 _SETTLED, _NEARLY, _LONGEST = 1e-6, 1e-3, 1.0
+#: Residuals or slopes of so many deviations count as divergence, since SciPy would overflow.
+_HUGE = 1e40
 
 
 class Space(NamedTuple):
@@ -35,6 +37,17 @@ class Space(NamedTuple):
     def sizes(self, point: Array) -> Array:
         """What a change in each is measured against; 0 where nothing tells."""
         return np.where(self.log, point, np.maximum(np.abs(point), np.abs(self.start) / 1e3))
+
+
+class Region(NamedTuple):
+    """Whether the trust region is scaled by the Jacobian, or else by the values; its first size."""
+
+    by_jacobian: bool
+    size: float
+
+
+#: The first serves most fits. From a start that is far off, each finds minima that the others miss.
+REGIONS = Region(False, 1.0), Region(True, 1.0), Region(False, 0.1)
 
 
 class _Done(Exception):
@@ -66,9 +79,11 @@ class Descent:
     space: Space
     criterion: Criterion
     point: Array
-    #: The most trials; and whether the trust region is scaled by the Jacobian, not by the values.
+    #: The most trials.
     limit: int
-    by_jacobian: bool = False
+    region: Region = REGIONS[0]
+    #: In standard errors, a step so short that only a kink, or noise, can make it fail.
+    shortest: float = _NEARLY
     trials: int = 0
     converged: bool = False
     merit: float = np.inf
@@ -84,7 +99,7 @@ class Descent:
             for _ in range(_MOST_WEIGHTINGS):
                 while self.trials < self.limit and not self._descend():
                     pass
-                self.converged = self.trials < self.limit and self._is_within(_LONGEST, 1e-6)
+                self.converged = self.trials < self.limit and self._is_within(_LONGEST * self._inflation**0.5, 1e-6)
                 before = self.criterion
                 if not self._reweigh(self._rescaled) or self.criterion.is_like(before):  # type: ignore[arg-type]
                     break
@@ -115,17 +130,21 @@ class Descent:
                 found = found._replace(cost=cost, count=self.best.count)
             elif found.count < self.best.count:
                 found = found._replace(cost=np.inf)
-        if not (found.count and np.isfinite(found.cost) and np.isfinite(found.R).all()):
+        sizes = np.linalg.norm(found.R, axis=0) * self.space.sizes(point)
+        if not (found.count and np.all(np.append(sizes, abs(found.cost) ** 0.5) < _HUGE)):
             cause = "the residuals are too large" if found.count else "there is no sample to fit"
             self.fault = self.fault or RunError(cause)
             return None
         if self.best is None or found.cost < self.best.cost:
             self.point, self.best, self._failures = point, found, 0
+            self._inflation = _inflation(series, found.count)
             self._rescaled = self.criterion.rescaled(series)
             ratio = self._rescaled.merit(series, found._replace(cost=0))
             self.merit = found.cost if isinstance(self.criterion, Likelihood) else ratio
         else:
+            step = np.linalg.norm(self.best.R, axis=0) * (point - self.point)
             self._failures += 1
+            self._kinks += step @ step < self.shortest**2 * self._inflation * self.best.variance
         return found
 
     def _is_within(self, deviations: float, share: float = 0) -> bool:
@@ -150,16 +169,17 @@ class Descent:
         sizes, norms = space.sizes(origin), np.linalg.norm(first.R, axis=0)
         natural = np.sqrt(first.variance * first.count) / norms
         sizes = np.where(sizes > 0, sizes, np.where((natural > 0) & (natural < np.inf), natural, 1))
-        now: dict[str, Any] = {}
+        # SciPy's first region is as large as the first position.
+        reach, now, self._kinks = self.region.size, dict[str, Any](), 0
 
         def position(point: Array) -> Array:
-            return 1 + np.where(space.log, np.log(point / origin), (point - origin) / sizes)
+            return reach + np.where(space.log, np.log(point / origin), (point - origin) / sizes)
 
         def residuals(x: Array) -> Array:
-            point = np.where(space.log, origin * np.exp(x - 1), origin + (x - 1) * sizes)
+            point = np.where(space.log, origin * np.exp(x - reach), origin + (x - reach) * sizes)
             point, found = np.clip(point, space.low, space.high), first if not now else None
             if not found:
-                if self.trials >= min(last, self.limit) or self._is_settled():
+                if self.trials >= min(last, self.limit) or self._kinks > 1 or self._is_settled():
                     raise _Done
                 series = self._series(point)
                 found = self._tried(point, series) if series else None
@@ -173,14 +193,23 @@ class Descent:
             """The residuals are only the quadratic model's, so the true cost is given here."""
             return np.array([np.eye(1, len(z))[0] * 2 * now["cost"], np.ones(len(z)), 0 * z])
 
+        collapsed = False
         with suppress(_Done):
             options: Any = {"ftol": None, "gtol": None, "xtol": 1e-14, "max_nfev": 2 * _ROUND}
-            options |= {"x_scale": "jac" if self.by_jacobian else 1.0, "loss": loss}
+            options |= {"x_scale": "jac" if self.region.by_jacobian else 1.0, "loss": loss}
             bounds = position(space.low), position(space.high)
-            least_squares(residuals, np.ones(len(origin)), lambda _: now["J"], bounds, **options)
-            # A round that has shrunk its region to nothing may go on with a fresh one.
-            return bool(first.cost - self.best.cost <= _NEARLY * self.best.variance)
-        return self._is_settled() or self.best is first
+            least_squares(residuals, position(origin), lambda _: now["J"], bounds, **options)
+            collapsed = True
+        # A round that has shrunk its region to nothing may go on with a fresh one.
+        least = self.shortest * self._inflation if collapsed or self._kinks > 1 else _SETTLED
+        return self._is_settled() or first.cost - self.best.cost <= least * self.best.variance
+
+
+def _inflation(series: list[Series], count: int) -> float:
+    """Roughly, by how much the correlation of the residuals multiplies the variance of a value."""
+    own = [one.residual for one in series if not one.is_variance and one.residual.any()]
+    near = min(np.mean([x[1:] @ x[:-1] / (x @ x) for x in own] or 0), 1 - 1e-9)
+    return float(np.clip((1 + near) / (1 - near), 1, max(count / 10, 1)))
 
 
 def _regular(R: Array, z: Array) -> tuple[Array, Array]:

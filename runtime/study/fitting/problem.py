@@ -11,7 +11,7 @@ from ...core.errors import Error, RunError, count
 from ...core.params import Array
 from . import checks
 from .criteria import Criterion, Likelihood
-from .descent import Descent, Space, on_bounds, pseudo_inverse
+from .descent import REGIONS, Descent, Region, Space, on_bounds, pseudo_inverse
 from .residuals import Dataset, Series
 from .starts import drawn, run_together
 from .uncertainty import Uncertainty
@@ -20,6 +20,11 @@ from .uncertainty import Uncertainty
 _MOST_AT_ONCE, _ROOM = 32, 2**24
 #: How many starts are drawn where the given one diverges.
 _RESCUES = 8
+#: The trials that a start may take, unless the user says: for each number, and at the least.
+_TRIALS_EACH, _FEWEST_TRIALS = 500, 3000
+#: A fit whose Jacobian is smaller than this also tries other regions, each for so many trials, and
+#: gives up later at a kink.
+_SMALL, _FIRST_LOOK = 5000, 200
 
 
 @dataclass
@@ -45,12 +50,13 @@ class Problem:
 
     @property
     def best(self) -> Descent | None:
-        """The first that no other beats by more than rounding."""
+        """The first that no other beats by more than rounding; one that converged, if any did."""
         least = min((one.merit for one in self.descents), default=np.inf)
-        return next((x for x in self.descents if x.best and x.merit <= least + 1e-6), None)
+        good = [x for x in self.descents if x.best and x.merit <= least + 1e-4]
+        return max(good, key=lambda x: x.converged, default=None)
 
-    def search(self, starts: int, limit: int, seed: int) -> None:
-        space = self.space
+    def search(self, starts: int, trials: int | None, seed: int) -> None:
+        space, limit = self.space, trials or max(_FEWEST_TRIALS, _TRIALS_EACH * len(self.labels))
         self._descend([space.start, *drawn(space, starts - 1, seed)], limit)
         fault = self.descents[0].fault
         if not self.best and starts == 1 and isinstance(fault, RunError):
@@ -64,17 +70,28 @@ class Problem:
         if not self.descents[0].best:
             self.warnings.append(f"other starts were used, since at the given values {fault}")
         assert best.best is not None
-        # A search that ran on to a plateau may do better with a region of another shape.
-        if best.trials < limit and (
-            not best.converged or len(pseudo_inverse(best.best.R, 1e-8)[1])
-        ):
-            self._descend([space.start], limit - best.trials, by_jacobian=True)
+        # A plateau is a sure sign of a search that went astray, and a small fit can afford to look.
+        astray = not best.converged or len(pseudo_inverse(best.best.R, 1e-8)[1])
+        if not trials and starts == 1 and (astray or self._size < _SMALL):
+            self._descend([space.start], _FIRST_LOOK, REGIONS[1:])
+            if (best := self.best) and best.trials >= best.limit == _FIRST_LOOK:
+                self._descend([best.point], limit)
 
-    def _descend(self, points: Sequence[Array], limit: int, by_jacobian: bool = False) -> None:
-        new = [Descent(self.space, self.criterion, x, limit, by_jacobian) for x in points]
+    @property
+    def _size(self) -> int:
+        return sum(len(x.t) * len(x.columns) * max(len(x.measured), 2) for x in self.data)
+
+    def _descend(
+        self, points: Sequence[Array], limit: int, regions: Sequence[Region] = REGIONS[:1]
+    ) -> None:
+        shortest = 1e-3 if self._size < _SMALL else 3e-2
+        new = [
+            Descent(self.space, self.criterion, x, limit, y, shortest)
+            for x in points
+            for y in regions
+        ]
         self.descents += new
-        size = sum(len(one.t) * len(one.columns) * max(len(one.measured), 2) for one in self.data)
-        run_together(new, self.evaluate, int(np.clip(_ROOM // size, 1, _MOST_AT_ONCE)))
+        run_together(new, self.evaluate, int(np.clip(_ROOM // self._size, 1, _MOST_AT_ONCE)))
 
     def series_at(self, point: Array, sizes: Array | None = None) -> list[Series]:
         (found,) = self.evaluate(point[None], None if sizes is None else sizes[None])
