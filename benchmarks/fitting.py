@@ -134,8 +134,8 @@ def with_jax(job, count):
         def step(x, u):
             after, h = x, job.dt / job.substeps
             for _ in range(job.substeps):
-                state = Rk4().init(term, 0.0, h, after, (u, p))
-                after = Rk4().step(term, 0.0, h, after, (u, p), state, False)[0]
+                state = Rk4(scan_kind="lax").init(term, 0.0, h, after, (u, p))
+                after = Rk4(scan_kind="lax").step(term, 0.0, h, after, (u, p), state, False)[0]
             return after, job.output(jnp, x, p)
 
         y = jax.lax.scan(step, jnp.stack(job.first(p)), jnp.asarray(job.u))[1]

@@ -31,7 +31,6 @@ from .setup import Inputs, Setup
 from .tune import YAML, HoldOut, parted
 
 
-
 @dataclass
 class Fitting:
     """The options of `Diagram.fit`, and the work."""
@@ -148,17 +147,12 @@ class Fitting:
     def _find_unknowns(self, first: Matched) -> None:
         flag = "--free" if self.free or not self.free_each else "--free-each"
         self._unknowns = found = Unknowns(
-            first.model, ["default"], self.free or self.free_each, flag
+            first.model, ["default"], self.free or self.free_each, flag, counts=False
         )
         shared = len(found.each) * (flag == "--free")
         for text in self.free_each if self.free else ():
             found.add(text, Place(f"--free-each {text}"))
         self._shared, self._own = found.each[:shared], found.each[shared:]
-        for one in (x for x in found.each if x.whole):
-            message = (
-                f"{one.label} must be a whole number, so it has no derivative; sweep or tune it"
-            )
-            raise refuse(Place("--free"), message)
 
     def _dataset(
         self, one: Matched, rows: int, number: int, only_own: Array | None = None
@@ -167,32 +161,11 @@ class Fitting:
         if not rows:
             raise DataError("--hold-out leaves no rows to fit")
         unknowns, setup, t = self._unknowns, one.setup, one.times()[:rows]
-        starts = dict(
-            zip(
-                unknowns.given,
-                np.cumsum([0, *(x.size for x in unknowns.given.values())]),
-                strict=False,
-            )
-        )
-        places = [
-            int(
-                starts[x.name]
-                + np.arange(unknowns.given[x.name].size).reshape(unknowns.given[x.name].shape)[
-                    x.index
-                ]
-            )
-            for x in unknowns.each
-        ]
-        given, shared = (
-            np.concatenate([x.ravel() for x in unknowns.given.values()]),
-            len(self._shared),
-        )
-        columns = [
-            *range(shared),
-            *(shared + number * len(self._own) + n for n in range(len(self._own))),
-        ]
+        given = np.concatenate([x.ravel() for x in unknowns.given.values()])
+        places, shared, own = unknowns.places, len(self._shared), len(self._own)
+        columns = [*range(shared), *range(shared + number * own, shared + (number + 1) * own)]
         if only_own is not None:
-            given[places], places, columns = only_own, places[shared:], list(range(len(self._own)))
+            given[places], places, columns = only_own, places[shared:], list(range(own))
         arrays = {name: x[:, :rows] for name, x in setup.arrays.items()}
         shapes = {name: x.shape for name, x in unknowns.given.items()}
         runs = Differentiator(setup.design, arrays, shapes, places, self.seed, self.engine)
@@ -228,19 +201,11 @@ class Fitting:
         return False
 
     def _estimates(self, found: Conclusion, columns: list[int], names: set[str]) -> Estimates:
-        unknowns, made = self._unknowns, []
-        for numbers in (found.point, found.errors.stderr, found.errors.stderr_robust):
-            arrays = {
-                k: x * 1.0 if numbers is found.point else 0.0 * x for k, x in unknowns.given.items()
-            }
-            arrays = {
-                k: np.array(np.nan_to_num(x) if numbers is not found.point else x)
-                for k, x in arrays.items()
-            }
-            for one, number in zip(unknowns.each, numbers[columns], strict=True):
-                arrays[one.name][one.index] = number
-            made.append({k: x if x.ndim else float(x) for k, x in arrays.items() if k in names})
-        return Estimates(*made)
+        kinds = (found.point, None), (found.errors.stderr, 0.0), (found.errors.stderr_robust, 0.0)
+        made = (self._unknowns.arrays(numbers[columns], others) for numbers, others in kinds)
+        return Estimates(
+            *({k: x if x.ndim else float(x) for k, x in one.items() if k in names} for one in made)
+        )
 
     def _fit(
         self, problem: Problem, found: Conclusion, interrupted: bool, setup: Setup, sources: Any

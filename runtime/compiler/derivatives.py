@@ -83,8 +83,9 @@ def derivatives(program: Program, outputs: Sequence[int], inputs: Sequence[int])
 class Forward:
     """Carries derivatives from the nodes that have them to those that follow."""
 
-    #: Whether to keep a product's derivative finite where one factor is 0 and the other is steep.
-    guards_products = True
+    #: Whether to keep a derivative finite in the rarer cases too: where one factor of a product is
+    #: 0 and the other is steep, and where the operand of a root has underflowed.
+    is_thorough = True
 
     def __init__(self, program: Program, seeds: dict[int, Partials]) -> None:
         self.program, self._found = program, seeds
@@ -126,7 +127,7 @@ class Forward:
             kernel = program.args[node][0]
             ops = {op, *(program.ops[x] for x in getattr(kernel, "inner", ()))}
             marks = (self._huge, _OVERFLOWING), (self._steep, _VERTICAL)
-            for marked, sources in marks[: 1 + self.guards_products]:
+            for marked, sources in marks[: 1 + self.is_thorough]:
                 if ops & sources or not marked.isdisjoint(operands):
                     marked.add(node)
             if isinstance(kernel, Pack | Product | Map | LoopKernel):
@@ -158,7 +159,10 @@ class Forward:
                 term = program.apply("multiply", factor, derivative)
                 void: Any = None
                 if op in _VERTICAL:
-                    void = _stays(Symbolic(program, factor), Symbolic(program, derivative))
+                    moves = Symbolic(program, derivative)
+                    void = (
+                        _stays(Symbolic(program, factor), moves) if self.is_thorough else moves == 0
+                    )
                 elif operands[side] in steep and (op == "multiply" or (op, side) == _DIVISOR):
                     # Where a is 0 and has a slope, (a b)' = a' b, however steep b is.
                     own = Symbolic(program, given[1 - side].get(x, program.zero))

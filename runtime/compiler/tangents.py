@@ -24,7 +24,8 @@ from .symbolic import Symbolic, lift
 class Tangents(Forward):
     """`of_hoisted` gives the tangents, in `derive`, of a node there."""
 
-    guards_products = False
+    # Tangents that are not finite are found after the run, and mended then.
+    is_thorough = False
 
     def __init__(
         self, program: Program, count: int, of_hoisted: Callable[[int], dict[int, int]]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,8 @@ import numpy as np
 from ..compiler.program import Untraceable
 from ..core.errors import DiagramError, Error, RunError, Shape
 from ..core.params import Array
+from ..diagram.model import Model
+from ..diagram.revising import Structural, open_value
 from . import passes
 from .continuous.tasks import Integration
 from .design import Design
@@ -26,6 +30,10 @@ from .work import Runset
 _AWAY = np.array([1e-9, 1e-7, 1e-5])
 #: The relative step of a central difference; and one that parts an event from a tick.
 _STEP, _APART = 2.0**-17, 1e-10
+
+
+class _NoDerivative(Error):
+    """Why a row has no exact derivatives."""
 
 
 @dataclass
@@ -92,14 +100,16 @@ class Differentiator:
         self.slowdown = ""
         #: About how large the relative error of any derivative so far may be.
         self.error = 0.0
-        #: Whether differences were needed; and whether a solver may have taken other steps than
-        #: it does in a plain run.
-        self.is_approximate = self.steps_differ = False
+        #: Whether a solver may have taken other steps than it does in a plain run.
+        self.steps_differ = False
 
     def _values(self, table: Array) -> Values:
-        ends = np.cumsum([int(np.prod(shape)) for shape in self._shapes.values()])
-        parts = zip(self._shapes.items(), np.split(table, ends[:-1], axis=1), strict=True)
-        return {name: x.reshape(len(table), *shape) for (name, shape), x in parts}
+        ends = zip(
+            self._shapes.items(), accumulate(map(math.prod, self._shapes.values())), strict=True
+        )
+        return {
+            k: table[:, end - math.prod(x) : end].reshape(len(table), *x) for (k, x), end in ends
+        }
 
     def values(self, table: Array, numbers: Any = None) -> Slopes:
         """With no derivatives."""
@@ -127,38 +137,40 @@ class Differentiator:
             error.__cause__ = runs.cause
 
     def __call__(self, table: Array, numbers: Any = None, sizes: Any = 0.0) -> Slopes:
-        """`sizes` is the least that each free number counts as, in choosing steps and tolerances."""
-        sizes = np.maximum(np.abs(table[:, self._free]), sizes)
-        numbers = np.zeros(len(table), int) if numbers is None else np.asarray(numbers)
+        """`sizes` is the least that each free number counts as, for steps and tolerances."""
+        found, points = self.exact(table, numbers, sizes), self._points(table, numbers, sizes)
+        for row, reason in [x for x in found.failed.items() if isinstance(x[1], _NoDerivative)]:
+            del found.failed[row]
+            self._by_differences(found, row, points[[row]])
+            if self._options.engine == "native":
+                self.notes[f"the derivatives are from differences, because {reason}"] = None
+        return found
+
+    def exact(self, table: Array, numbers: Any, sizes: Any) -> Slopes:
+        """The same, but a row that would need differences has failed."""
         with np.errstate(all="ignore"):
-            sizes = np.exp2(np.round(np.log2(np.where((sizes > 0) & (sizes < np.inf), sizes, 1))))
-            return self._slopes(_Points(table, numbers, sizes), may_move=True)
+            return self._slopes(self._points(table, numbers, sizes), may_move=True)
+
+    def _points(self, table: Array, numbers: Any, sizes: Any) -> _Points:
+        sizes = np.maximum(np.abs(table[:, self._free]), sizes)
+        sizes = np.exp2(np.round(np.log2(np.where((sizes > 0) & (sizes < np.inf), sizes, 1))))
+        return _Points(table, np.zeros(len(table), int) if numbers is None else numbers, sizes)
 
     def _slopes(self, points: _Points, may_move: bool) -> Slopes:
-        found, approximate = Slopes(len(points.table), len(self._free)), list[int]()
-        away = np.zeros(points.sizes.shape)
-        values = self._values(points.table)
-        for plan in self.design.plans(
-            self.arrays, self.case, self._options, values, "params[{!r}]"
-        ):
+        found, away = Slopes(len(points.table), len(self._free)), np.zeros(points.sizes.shape)
+        given = self.arrays, self.case, self._options, self._values(points.table)
+        for plan in self.design.plans(*given, "params[{!r}]"):
             if isinstance(plan.runner, DiagramError):
                 found.failed |= dict.fromkeys(plan.rows.tolist(), plan.runner)
                 continue
             try:
                 away[plan.rows] = self._exact(found, plan, points, may_move)
             except Untraceable as reason:
-                approximate += plan.rows.tolist()
-                if self._options.engine == "native":
-                    self.notes[f"the derivatives are from differences, because {reason}"] = None
+                found.failed |= dict.fromkeys(plan.rows.tolist(), _NoDerivative(str(reason)))
         for row in np.flatnonzero(away.any(axis=1)).tolist():
             if not (may_move and self._beside(found, row, points[[row]], away[row])):
-                approximate.append(row)
-            if may_move and row in approximate:
                 cause = "the exact ones are not finite, or change abruptly, at these values"
-                self.notes[f"some derivatives are from differences, because {cause}"] = None
-        for row in approximate if may_move else ():
-            self._by_differences(found, row, points[[row]])
-        found.failed |= {} if may_move else dict.fromkeys(approximate, Error())
+                found.failed[row] = _NoDerivative(cause)
         return found
 
     def _exact(self, found: Slopes, plan: Plan, points: _Points, may_move: bool) -> Array:
@@ -167,10 +179,8 @@ class Differentiator:
         assert isinstance(runner, Runner)
         steps, model = self.design.steps_of(runner, self.arrays), runner.model
         if not (derived and isinstance(model, OpenModel)):
-            causes = (
-                f"{k} is structural: {x}" for k, x in model.structural.items() if k in self._shapes
-            )
-            raise Untraceable(next(causes, "each value needs a program of its own"))
+            self._refuse_structural(model, self._shapes)
+            raise Untraceable("each value needs a program of its own")
         used = [one.native for one in passes.runners(runner, steps)]
         if not all(one.is_checked for one in used):
             self.values(points.table[:1])
@@ -209,6 +219,15 @@ class Differentiator:
                 away[place] = _AWAY[-1]
         return away
 
+    def _refuse_structural(self, model: Model, names: Iterable[str]) -> None:
+        for name in names:
+            try:
+                open_value(model, name)
+                if name in model.structural:
+                    raise Structural(model.structural[name])
+            except Structural as reason:
+                raise Untraceable(f"{name} is structural: {reason}") from None
+
     def _gather(self, found: Slopes, rows: Any, part: slice, runs: Runs, sizes: Array) -> None:
         named, each = _named(runs), (runs.runs or 1) // len(rows)
         self._note(found, np.repeat(rows, each), runs)
@@ -225,8 +244,11 @@ class Differentiator:
     def _directions(self, model: OpenModel, derived: Derived, points: _Points) -> tuple[Array, Any]:
         """How the program's arguments move with each free number; and which it holds constant."""
         (rows, width), given = points.sizes.shape, derived.arguments
-        places = np.concatenate([model.places(name) for name in self._shapes])[self._free]
-        found, closed = np.zeros((rows, width, given.shape[1])), np.tile(places < 0, (rows, 1))
+        places = np.concatenate([model.places[name] for name in self._shapes])[self._free]
+        names = np.repeat([*self._shapes], [*map(math.prod, self._shapes.values())])[self._free]
+        closed = (places < 0) & [model.scope.bindings[name].used for name in names]
+        self._refuse_structural(model.base, names[closed].tolist())
+        found, closed = np.zeros((rows, width, given.shape[1])), np.tile(closed, (rows, 1))
         if model.hosted:
             step = _STEP * points.sizes[..., None]
             moves = step * np.eye(points.table.shape[1])[self._free]
@@ -270,7 +292,7 @@ class Differentiator:
 
     def _by_differences(self, found: Slopes, row: int, point: _Points) -> None:
         """Central ones; or to one side, where the other is refused or diverges."""
-        self.is_approximate, width = True, len(self._free)
+        width = len(self._free)
         solver = self.design.runner_for(self.arrays, self.case).model.graph.solver
         noise = solver.rtol if solver and solver.method != "rk4" else 0
         steps = (share := max(_STEP, noise ** (1 / 3) / 10)) * point.sizes[0]

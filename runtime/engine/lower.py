@@ -354,10 +354,19 @@ class _Lowering:
                 self._check(check, item, wanted)
             else:
                 self._check(last.setdefault(clock, Check(clock, [], [])), item, wanted)
-                if clock.period == 1:
+                if clock.period == 1 and not self.tangents:
                     needs = program.needs(np.concatenate([x[wanted[x]] for x in item.made]))
                     values = [node for node in needs if program.ops[node] not in LEAVES]
                     tick.body.append(Compute(values, item.task.instance.path))
+        if self.tangents:
+            # Each value is then worked out as its tangents need it, so that fewer are spilled.
+            own = [
+                x
+                for one in tick.commits
+                if one.clock == ALWAYS
+                for x in compress(one.values, live[one.cells])
+            ]
+            tick.body.append(Compute([x for x in own[::-1] if program.ops[x] not in LEAVES]))
         tick.body += last.values()
         checks = [item for item in tick.body if isinstance(item, Check)]
         for check in checks:

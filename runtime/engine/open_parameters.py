@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
-from itertools import takewhile
+from functools import cached_property, partial
+from itertools import accumulate
 from traceback import walk_tb
 from typing import Any
 
@@ -83,11 +83,12 @@ class OpenModel(Model):
         taken, self.served = np.flatnonzero(fits), self.served + int(holds.sum())
         return Derived(self.derive, found[fits], table[holds], lambda n: exact(taken[n])), fits
 
-    def places(self, name: str) -> Any:
-        """Of each of its elements among the arguments of `derive`; -1 for one that is constant."""
-        before = takewhile(lambda x: x != name, self.masks)
-        start, mask = sum(np.count_nonzero(self.masks[x]) for x in before), self.masks[name].ravel()
-        return np.where(mask, start + np.cumsum(mask) - 1, -1)
+    @cached_property
+    def places(self) -> dict[str, Any]:
+        """Of each parameter's elements among the arguments of `derive`; -1 for a constant one."""
+        starts = accumulate(map(np.count_nonzero, self.masks.values()), initial=0)
+        masks = zip(self.masks.items(), starts, strict=False)
+        return {k: np.where(x.ravel(), start + np.cumsum(x) - 1, -1) for (k, x), start in masks}
 
     def arguments(self, values: Mapping[str, Array], found: Array) -> tuple[Array, Any]:
         """Rows of arguments for `derive`, with these values put in; and which rows can take them."""
@@ -102,7 +103,7 @@ class OpenModel(Model):
         for row in np.flatnonzero(fits) if self.hosted else ():
             own = {k: np.array(x) for k, x in self.values.items()}
             for name, mask in self.masks.items():
-                own[name][mask] = found[row, self.places(name)[mask.ravel()]]
+                own[name][mask] = found[row, self.places[name][mask.ravel()]]
             rebinding, fits[row] = Rebinding(self.params, own), False
             # Whatever goes wrong in a block here is worded when the model is built for this row.
             with suppress(Exception), quietly():

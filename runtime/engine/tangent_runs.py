@@ -1,13 +1,15 @@
-"""Runs of an open program that also carry tangents, with one direction in each vector lane."""
+"""Runs of an open program that also carry tangents, with other directions in each vector lane."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from ..compiler import jit
 from ..compiler.program import Untraceable
 from ..core.params import Array
 from ..diagram.digraph import reached
@@ -20,13 +22,15 @@ from .runs import Runs
 from .schedule import TANGENT, Differentiation, Schedule, Signal
 from .work import Runset
 
-#: A program with loops has one lane, so it takes several directions at once, to share the work on
-#: the values. It may have this many, and this size for each times their number.
+#: Where the lanes are too few, each takes several directions, which share the work on the values.
+#: A single lane may take this many, and their number times the program's size may be this.
 _MOST_DIRECTIONS, _MOST_SIZE = 8, 12_000
 #: The numbers that one batch of runs should record.
 _ROOM = 2**23
 
-_RUNNERS: WeakKeyDictionary[Runner, dict[int, Runner | str]] = WeakKeyDictionary()
+_RUNNERS: WeakKeyDictionary[Runner, dict[object, tuple[Runner, int, int] | str]] = (
+    WeakKeyDictionary()
+)
 
 
 def _with_tangents(schedule: Schedule, how: Differentiation) -> Schedule:
@@ -41,6 +45,16 @@ def _with_tangents(schedule: Schedule, how: Differentiation) -> Schedule:
         columns, shape = slice(start, start + width), (how.count, *one.shape)
         own.recorded[name + TANGENT] = replace(one, shape=shape, columns=columns)
     return own
+
+
+def _shared_out(runner: Runner, wanted: int, steps: int) -> tuple[int, int]:
+    """The directions in each lane, and the lanes."""
+    lowered = [one.native.lowered for one in passes.runners(runner, steps)]
+    lanes = 1 if any(one.has_kernels for one in lowered) else jit.vector_lanes()
+    lanes = min(lanes, 1 << (wanted - 1).bit_length())
+    room = _MOST_SIZE // max(1, *(one.size for one in lowered))
+    most, vectors = max(1, min(room, int(_MOST_DIRECTIONS / lanes**0.5))), math.ceil(wanted / lanes)
+    return math.ceil(vectors / math.ceil(vectors / most)), lanes
 
 
 def _differentiated(runner: Runner, count: int, steps: int) -> Runner:
@@ -75,18 +89,17 @@ def tangent_runs(
     `Untraceable` if the program cannot be differentiated.
     """
     rows, wanted, _ = directions.shape
-    lowered = [one.native.lowered for one in passes.runners(runner, steps)]
-    count, lanes = 1, min(8, 1 << (wanted - 1).bit_length())
-    if any(one.has_kernels for one in lowered):
-        most = np.clip(_MOST_SIZE // max(one.size for one in lowered), 1, _MOST_DIRECTIONS)
-        count, lanes = -(-wanted // -(-wanted // int(most))), 1
-    if count not in (known := _RUNNERS.setdefault(runner, {})):
+    if (key := (wanted, len(passes.runners(runner, steps)))) not in (
+        known := _RUNNERS.setdefault(runner, {})
+    ):
         try:
-            known[count] = _differentiated(runner, count, steps)
+            count, lanes = _shared_out(runner, wanted, steps)
+            known[key] = _differentiated(runner, count, steps), count, lanes
         except Untraceable as reason:
-            known[count] = str(reason)
-    if isinstance(tangent := known[count], str):
-        raise Untraceable(tangent)
+            known[key] = str(reason)
+    if isinstance(made := known[key], str):
+        raise Untraceable(made)
+    tangent, count, lanes = made
     derive, runs = tangent.schedule.derive, lanes * -(-wanted // (count * lanes))
     assert derive is not None
     padded = np.zeros((rows, runs * count, directions.shape[2]))

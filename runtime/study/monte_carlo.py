@@ -124,6 +124,11 @@ class MonteCarlo:
             except Error as error:
                 yield [point], error
 
+    def drawn_for(self, numbers: Any, given: Values) -> dict[str, Array]:
+        """What the runs with these numbers draw, of the values that the model reads."""
+        drawn = self._draw(numbers, given)
+        return {k: x for k, x in drawn.items() if reaches_model(self._model, k, checked=True)}
+
     def _draw(self, numbers: Any, given: Values) -> dict[str, Array]:
         if not (self.draws and is_uncertain(self.design)):
             return {}

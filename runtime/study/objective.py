@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..core.params import Array
 from ..diagram import catalog, source
 from ..diagram.model import Model
 from ..engine.design import Design
+from ..engine.differentiator import Differentiator
 from ..engine.dispatch import Values
 from ..engine.runner import Options
 from .monte_carlo import MonteCarlo
@@ -90,6 +92,34 @@ class Objective:
             values, self._entry, slice(None if self.is_set else self.split), self.seed
         )
 
+    def gradient(
+        self, values: Mapping[str, Array], places: list[int], sizes: Array
+    ) -> Array | None:
+        """Of that score, by the numbers at these places; None if there is no exact one."""
+        found = []
+        for (_, design, inputs), case in product(self.fitted, self.cases):
+            design = self._alone(design, self._entry)
+            arrays = {k: x[None, : None if self.is_set else self.split] for k, x in inputs.items()}
+            runs = np.arange(design.runner_for(arrays, case).model.runs)
+            rows = {name: np.repeat(x[None], len(runs), 0) for name, x in values.items()}
+            study = MonteCarlo(design, arrays, self.seed, len(runs) > 1, case, self.free)
+            rows |= study.drawn_for(runs, rows)
+            shapes = {name: x.shape[1:] for name, x in rows.items()}
+            of = Differentiator(design, arrays, shapes, places, self.seed, self.engine, case)
+            table = np.hstack([x.reshape(len(runs), -1) for x in rows.values()])
+            if (slopes := of.exact(table, runs, sizes)).failed:
+                return None
+            means = slopes.values[self.path].reshape(len(runs), -1).mean(axis=0)
+            J = slopes.jacobians[self.path].reshape(len(runs), len(places), -1).mean(axis=0)
+            J = J * np.sign(means) if _tuning(self._metric) == "zero" else J
+            found.append(J.mean(axis=1) if self.element is None else J[:, self.element])
+        return np.asarray(np.mean(found, axis=0))
+
+    def _alone(self, design: Design, entry: source.Node) -> Design:
+        if (key := (design, id(entry))) not in self._scored:
+            self._scored[key] = self._variant(design, {}, entry), entry
+        return self._scored[key][0]
+
     @property
     def has_unseen(self) -> bool:
         return bool(self.held) or not self.inputs or self.split < self.rows
@@ -130,12 +160,9 @@ class Objective:
     ) -> float:
         scores, given = [], {name: np.array(x, float)[None] for name, x in values.items()}
         for name, design, inputs in recordings or self.fitted:
-            key = design, id(entry)
-            if key not in self._scored:
-                self._scored[key] = self._variant(design, {}, entry), entry
             arrays = {k: x[None, rows] for k, x in inputs.items()}
             try:
-                scores.append(self._mean(self._scored[key][0], arrays, seed, given))
+                scores.append(self._mean(self._alone(design, entry), arrays, seed, given))
             except RunError as error:
                 raise RunError(f"recording {name!r}: {error}") if name else error from None
         return float(np.mean(scores))

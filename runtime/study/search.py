@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,6 +23,8 @@ Point = tuple[float, ...]
 _COARSE, _FINE = 0.1, 3e-3
 #: A restart must add this share to the gain so far, or the search ends.
 _WORTHWHILE = 1e-4
+#: A score that is more than this many first steps' worth above the start needs no gradient.
+_STEEPEST = 10.0
 _TRIALS_EACH = {False: 300, True: 1000}
 
 
@@ -57,6 +60,14 @@ class Found:
     converged: bool = False
     interrupted: bool = False
     warnings: list[str] = field(default_factory=list)
+
+
+def _with(point: Point, place: int, value: float) -> Point:
+    return (*point[:place], value, *point[place + 1 :])
+
+
+class _NotSmooth(Exception):
+    """The score has no exact gradient, or that is no guide."""
 
 
 class _Spent(Exception):
@@ -129,6 +140,8 @@ class _Search:
         self._bounds = [(one.position(one.low), one.position(one.high)) for one in self._each]
         self._start = tuple(one.start for one in self._each)
         self._scores: dict[Point, float] = {}
+        self._gradients: dict[Point, Array] = {}
+        self._may_be_smooth = not any(one.whole for one in self._each)
         self.found = Found()
         #: One pair, so that Ctrl-C cannot part a score from its point.
         self.best: tuple[float, Point] | None = None
@@ -138,10 +151,10 @@ class _Search:
             self._score(self._start)
             if everywhere:
                 self._evolve()
-            self._settle()
+            self._follow_gradient()
             # A simplex can collapse against a bound or on a plateau; a fresh one shows if it did.
             while self._gains(lambda: self._descend(_COARSE)):
-                self._settle()
+                self._follow_gradient()
             self._count()
             self._restore_idle()
             self.found.converged = True
@@ -194,6 +207,68 @@ class _Search:
         # A wild start makes the gain so far huge, so the size of the score limits it.
         return before - self._least > _WORTHWHILE * min(first - self._least, abs(self._least))
 
+    def _follow_gradient(self) -> None:
+        """Down to a minimum by L-BFGS-B; and by the simplex, if the score is not smooth there."""
+        with suppress(_NotSmooth):
+            if self.best and self._may_be_smooth:
+                while self._gains(self._quasi_newton) and not self._is_smooth_minimum():
+                    pass
+                if self._is_smooth_minimum():
+                    return
+        self._may_be_smooth &= not self.best
+        self._settle()
+
+    def _gradient(self, point: Point) -> Array:
+        if point not in self._gradients:
+            slopes = np.array(list(map(Unknown.slope, self._each, point)))
+            values, places = self._unknowns.arrays(point), self._unknowns.places
+            with warnings.catch_warnings(action="ignore"):
+                found = self._objective.gradient(values, places, slopes / 1e3)
+            if found is None:
+                raise _NotSmooth
+            self._gradients[point] = found * slopes
+        return self._gradients[point]
+
+    def _quasi_newton(self) -> None:
+        from scipy.optimize import minimize
+
+        first, unit = self._least, np.linalg.norm(self._gradient(self._point))
+        centre = np.array(list(map(Unknown.position, self._each, self._point)))
+
+        def both(positions: Array) -> tuple[float, Array]:
+            point = tuple(map(Unknown.value, self._each, positions))
+            point, least = point if gains else self._point, self._least
+            gains.append((score := self._score(point)) < least)
+            # On a smooth score, nearly every step of a quasi-Newton method gains.
+            if gains[-8:].count(False) > 5:
+                raise _NotSmooth
+            if (rise := (score - first) / unit) < _STEEPEST:
+                return rise, self._gradient(point) / unit
+            # This only has to turn the line search back.
+            return _STEEPEST, positions - centre
+
+        gains: list[bool] = []
+        options: Any = {"ftol": 1e-11, "gtol": 1e-7, "maxcor": 30, "maxls": 8}
+        options = {"jac": True, "method": "L-BFGS-B", "bounds": self._bounds, "options": options}
+        try:
+            if unit > 0:
+                minimize(both, centre, **options)
+        except _NotSmooth:
+            if not self._is_smooth_minimum():
+                raise
+
+    def _is_smooth_minimum(self) -> bool:
+        """Whether along each number the slope is slight beside the curvature, as at no kink."""
+        point, least = self._point, self._least
+        for place, (one, slope) in enumerate(zip(self._each, self._gradient(point), strict=True)):
+            step, here = _FINE * one.fineness(point[place]), one.position(point[place])
+            sides = [one.value(here + x) for x in (-step, step)]
+            rises = [self._score(_with(point, place, x)) - least for x in sides]
+            pressed = point[place] == (one.low if slope > 0 else one.high)
+            if not self._ties(least) or not (pressed or abs(slope) * step <= sum(rises) / 10):
+                return False
+        return bool(np.any(self._gradient(point)))
+
     def _settle(self) -> None:
         used = math.inf
         while (fineness := min(map(Unknown.fineness, self._each, self._point))) < used / 2:
@@ -242,9 +317,6 @@ class _Search:
             seed=np.random.default_rng(self._objective.seed),
         )
 
-    def _with(self, place: int, value: float) -> Point:
-        return (*self._point[:place], value, *self._point[place + 1 :])
-
     def _count(self) -> None:
         """Move each whole number by one for as long as that helps."""
         before = None
@@ -253,13 +325,13 @@ class _Search:
             for place, one in enumerate(self._each):
                 for value in (self._point[place] - 1, self._point[place] + 1):
                     if one.whole and one.low <= value <= one.high:
-                        self._score(self._with(place, value))
+                        self._score(_with(self._point, place, value))
 
     def _restore_idle(self) -> None:
         """A number that makes no difference has drifted at random, so it goes back to its start."""
         for place, one in enumerate(self._each if self.best else ()):
             others = {one.start, one.value(1), one.value(-1)}
-            if all(self._ties(self._score(self._with(place, value))) for value in others):
-                restored = self._with(place, one.start)
+            if all(self._ties(self._score(_with(self._point, place, value))) for value in others):
+                restored = _with(self._point, place, one.start)
                 self.best = self._scores[restored], restored
                 self.found.warnings.append(f"{one.label} makes no difference to the score")

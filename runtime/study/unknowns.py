@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +21,7 @@ from ..diagram.digraph import reached
 from ..diagram.document import NAME
 from ..diagram.graph import Instance
 from ..diagram.model import Model
+from ..diagram.revising import fields_reading
 from ..diagram.values import Binding, Rebinding, Scope, Unset
 
 _FIT = re.compile(rf"({NAME})(?:\[([0-9]{{1,9}}(?:, *[0-9]{{1,9}})?|:)\])?(?:\s*=\s*(.+))?")
@@ -64,6 +65,10 @@ class Unknown:
         moved = math.log10(value) - math.log10(self.start) if self.log else value - self.start
         return moved / self._step
 
+    def slope(self, value: float) -> float:
+        """Of the value, by the position."""
+        return self._step * (value * math.log(10) if self.log else 1)
+
     def value(self, position: float) -> float:
         moved = float(position) * self._step
         with np.errstate(over="ignore"):
@@ -74,7 +79,8 @@ class Unknown:
 class Unknowns:
     """What each flag asks for or, with none, the variances that the results depend on.
 
-    `model(values, case)` has only the outputs and the metrics that count.
+    `model(values, case)` has only the outputs and the metrics that matter. Only if it `counts`
+    does it look for numbers that must be whole, since that means building the model again.
     """
 
     def __init__(
@@ -83,8 +89,9 @@ class Unknowns:
         cases: Sequence[str],
         fits: Sequence[str],
         flag: str = "--fit",
+        counts: bool = True,
     ) -> None:
-        self._model, self._flag = model, flag
+        self._model, self._flag, self._counts = model, flag, counts
         self._models = {case: model({}, case) for case in cases}
         #: Each fitted parameter, as it was.
         self.given: dict[str, Array] = {}
@@ -93,11 +100,25 @@ class Unknowns:
         for text in fits or self._variances():
             self.add(text, Place(f"{flag} {text}"))
 
-    def values(self, numbers: Sequence[float]) -> dict[str, Any]:
-        """The parameters, with a number in the place of each unknown."""
-        arrays = {name: array.copy() for name, array in self.given.items()}
+    @property
+    def places(self) -> list[int]:
+        """Of each unknown, where the elements of all the parameters lie end to end."""
+        every = [(name, index) for name, x in self.given.items() for index in np.ndindex(x.shape)]
+        return [every.index((one.name, one.index)) for one in self.each]
+
+    def arrays(self, numbers: Iterable[float], others: float | None = None) -> dict[str, Array]:
+        """The parameters, with a number for each unknown; and their other elements, unless given."""
+        found = {
+            k: x.copy() if others is None else np.full(x.shape, others)
+            for k, x in self.given.items()
+        }
         for unknown, number in zip(self.each, numbers, strict=True):
-            arrays[unknown.name][unknown.index] = number
+            found[unknown.name][unknown.index] = number
+        return found
+
+    def values(self, numbers: Sequence[float]) -> dict[str, Any]:
+        """The same as lists, which are of integers where they must be whole."""
+        arrays = self.arrays(numbers)
         for name in {unknown.name for unknown in self.each if unknown.whole}:
             if np.abs(arrays[name]).max() < 2**53 and not (arrays[name] % 1).any():
                 arrays[name] = arrays[name].astype(int)
@@ -193,7 +214,10 @@ class Unknowns:
         return np.where(near == value, inward, near)
 
     def _fields(self, name: str, value: Array) -> list[tuple[Instance, str]]:
-        """The parameters of blocks that follow this one, found by changing it."""
+        """The parameters of blocks that follow this one; if it is structural, found by changing it."""
+        if all(name in model.plain for model in self._models.values()):
+            blocks = (x for model in self._models.values() for x in model.graph.instances.values())
+            return [(one, key) for one in blocks for key in fields_reading(one, [name])]
         changed = np.array(2 * value)
         for index in _free(value):
             changed[index] = changed[index] or 1
@@ -214,7 +238,7 @@ class Unknowns:
 
     def _is_whole(self, name: str, value: Array, index: tuple[int, ...]) -> bool:
         """Whether the diagram takes this whole number, but refuses a fraction on either side."""
-        if not float(value[index]).is_integer():
+        if not (self._counts and float(value[index]).is_integer()):
             return False
         for fraction in (0.01, -0.01):
             nudged = value.copy()

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf
 
 from ...core.params import Array
 from .residuals import CHUNK, Series
@@ -54,10 +53,21 @@ def triangle(parts: Iterable[tuple[Series, Any]], width: int) -> Array:
         for rows in (slice(x, x + CHUNK) for x in range(0, len(series.residual), CHUNK)):
             block = np.vstack([series.jacobian[:, rows], series.residual[rows]])
             block *= weight[rows] if np.ndim(weight) else weight
-            own = np.triu(dgeqrf(block.T, overwrite_a=True)[0][: len(block)])
+            own = _factored(block.T)
             found.append(np.zeros((len(own), width + 1)))
             found[-1][:, [*series.columns, width]] = own
-    return np.triu(dgeqrf(np.vstack(found))[0][: width + 1])
+    return _factored(np.vstack(found))
+
+
+def _factored(rows: Array) -> Array:
+    """Its R, from those of its parts. BLAS would share a taller one among threads, which is slow."""
+    width = rows.shape[1]
+    height = max(8000 // width, 4 * width)
+    while len(rows) > height:
+        whole = len(rows) // height * height
+        parts = np.linalg.qr(rows[:whole].reshape(-1, height, width), "r")
+        rows = np.vstack([*parts, rows[whole:]])
+    return np.asarray(np.linalg.qr(rows, "r"))
 
 
 def _count(series: Iterable[Series]) -> int:

@@ -99,7 +99,9 @@ class Descent:
             for _ in range(_MOST_WEIGHTINGS):
                 while self.trials < self.limit and not self._descend():
                     pass
-                self.converged = self.trials < self.limit and self._is_within(_LONGEST * self._inflation**0.5, 1e-6)
+                self.converged = self.trials < self.limit and self._is_within(
+                    _LONGEST * self._inflation**0.5, 1e-6
+                )
                 before = self.criterion
                 if not self._reweigh(self._rescaled) or self.criterion.is_like(before):  # type: ignore[arg-type]
                     break
@@ -208,7 +210,7 @@ class Descent:
 def _inflation(series: list[Series], count: int) -> float:
     """Roughly, by how much the correlation of the residuals multiplies the variance of a value."""
     own = [one.residual for one in series if not one.is_variance and one.residual.any()]
-    near = min(np.mean([x[1:] @ x[:-1] / (x @ x) for x in own] or 0), 1 - 1e-9)
+    near = min(np.mean([np.sum(x[1:] * x[:-1]) / np.sum(x * x) for x in own] or 0), 1 - 1e-9)
     return float(np.clip((1 + near) / (1 - near), 1, max(count / 10, 1)))
 
 
