@@ -67,10 +67,11 @@ blocks:
   origin: {type: first_sample, in: {u: ah}}
   truth: {type: expression, expression: $true_start + (a - b) / $capacity, in: {a: ah, b: origin.y}}
   pairs: {type: nonlinear_plant, f: *step, h: "sum(x[1:])", x0: "hstack(0, 0 * $tau)", in: current}
-  misfit:
+  modelled:
     type: expression
-    expression: where(soc > 0.2, interp(soc, $points, $volts) + $R0 * i + pairs - v, nan)
-    in: {soc: truth, i: current, pairs: pairs.y, v: voltage}
+    expression: where(soc > 0.2, interp(soc, $points, $volts) + $R0 * i + pairs, nan)
+    in: {soc: truth, i: current, pairs: pairs.y}
+  misfit: {type: sum, signs: +-, in: [modelled, voltage]}
 
   sensed: {type: expression, expression: u + $offset, in: current}
   # The state is the charge and the pairs' voltages. The step is exact, however long a gap is.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,13 @@ class Function:
         ]
         #: The `min` of each number, and its `max`, as `least_squares` takes them.
         self.bounds = tuple(np.concatenate(x) for x in zip(*ends, strict=True))
-        shapes, free = {k: x.shape for k, x in self._present.items()}, range(len(self.start))
-        self._runs = Differentiator(self._design, self._arrays, shapes, free, seed, engine)
+        shapes = {name: value.shape for name, value in self._present.items()}
+        self._by = partial(
+            Differentiator, self._design, self._arrays, shapes, seed=seed, engine=engine
+        )
+        #: The numbers that have derivatives, as far as is known.
+        self._free = list(range(len(self.start)))
+        self._runs = self._by(self._free)
 
     def params(self, numbers: Any) -> dict[str, Array]:
         """The parameters by name and in their shapes, as `with_params` takes them."""
@@ -86,12 +92,22 @@ class Function:
 
     def with_jacobian(self, numbers: Any) -> tuple[Array, Array]:
         """The same, and its derivatives, which have a last axis for the numbers."""
-        found = self._runs(rows := self._rows(numbers))
-        if self._runs.steps_differ and len(found.failed) < len(rows):
-            plain = self._runs.values(rows)
-            found.values, found.failed = plain.values, found.failed | plain.failed
+        found = self._runs.with_plain_values(self._rows(numbers))
+        if 0 < len(found.stuck) < len(self._free):
+            names = ", ".join(self.names[self._free[n]] for n in sorted(found.stuck))
+            cause = str(next(iter(found.failed.values()))).partition("\n")[0]
+            warnings.warn(
+                f"the derivatives by {names} are NaN, since none can change alone: {cause}",
+                stacklevel=2,
+            )
+            self._free = [x for n, x in enumerate(self._free) if n not in found.stuck]
+            self._runs = self._by(self._free)
+            return self.with_jacobian(numbers)
         y = self._checked(found).values[self._output]
         J = np.moveaxis(found.jacobians[self._output], 1, -1)
+        if len(self._free) < len(self.start):
+            J, known = np.full((*y.shape, len(self.start)), np.nan), J
+            J[..., self._free] = known
         if (missing := np.isnan(y)).any():
             J[missing] = np.nan
         return (y, J) if np.ndim(numbers) == 2 else (y[0], J[0])

@@ -43,6 +43,13 @@ def fields_reading(instance: Instance, names: Collection[str]) -> list[str]:
     return [key for key, field in instance.fields.items() if not field.reads.isdisjoint(names)]
 
 
+def is_read(model: Model, name: str) -> bool:
+    """Whether a block or a setting reads the parameter."""
+    if model.scope.bindings[name].used and name not in model.plain:
+        return True
+    return any(fields_reading(one, [name]) for one in model.graph.instances.values())
+
+
 def open_value(model: Model, name: str) -> Array:
     """The present value of a parameter, unless the declarations show that it is structural."""
     binding = model.scope.bindings[name]

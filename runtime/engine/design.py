@@ -231,6 +231,7 @@ class Design:
         options: Options,
         values: Values,
         source: str = "",
+        wanted: Mapping[str, Any] = {},
     ) -> Iterator[Plan]:
         @lru_cache(maxsize=64)
         def exact(row: int) -> Runner:
@@ -239,7 +240,7 @@ class Design:
 
         steps = next((array.shape[1] for array in arrays.values()), None)
         request = self.request(case, {name: array[0, 0] for name, array in arrays.items()}, steps)
-        return plans(request, values, exact, options.engine == "native" and jit.available())
+        return plans(request, values, exact, options.engine == "native" and jit.available(), wanted)
 
     def _begin(
         self, runner: Runner, arrays: Mapping[str, Array], which: Runset, options: Options

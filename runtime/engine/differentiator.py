@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..compiler.program import Untraceable
 from ..core.errors import DiagramError, Error, RunError, Shape
 from ..core.params import Array
 from ..diagram.model import Model
-from ..diagram.revising import Structural, open_value
+from ..diagram.revising import Structural, is_read, open_value
 from . import passes
 from .continuous.tasks import Integration
 from .design import Design
@@ -30,6 +31,7 @@ from .work import Runset
 _AWAY = np.array([1e-9, 1e-7, 1e-5])
 #: The relative step of a central difference; and one that parts an event from a tick.
 _STEP, _APART = 2.0**-17, 1e-10
+_SENSITIVE = "the least change in the values alters the run, so its derivatives are no guide"
 
 
 class _NoDerivative(Error):
@@ -48,6 +50,8 @@ class Slopes:
     values: dict[str, Array] = field(default_factory=dict)
     jacobians: dict[str, Array] = field(default_factory=dict)
     failed: dict[int, Error] = field(default_factory=dict)
+    #: The free numbers that could not be changed either way, where that is why a row failed.
+    stuck: set[int] = field(default_factory=set)
 
     def make_room(self, name: str, shape: Shape) -> None:
         if name not in self.values:
@@ -101,7 +105,7 @@ class Differentiator:
         #: About how large the relative error of any derivative so far may be.
         self.error = 0.0
         #: Whether a solver may have taken other steps than it does in a plain run.
-        self.steps_differ = False
+        self._steps_differ = False
 
     def _values(self, table: Array) -> Values:
         ends = zip(
@@ -158,8 +162,11 @@ class Differentiator:
 
     def _slopes(self, points: _Points, may_move: bool) -> Slopes:
         found, away = Slopes(len(points.table), len(self._free)), np.zeros(points.sizes.shape)
+        if reason := self._obstacle(self.design.runner_for(self.arrays, self.case).model):
+            found.failed = dict.fromkeys(range(found.rows), _NoDerivative(reason))
+            return found
         given = self.arrays, self.case, self._options, self._values(points.table)
-        for plan in self.design.plans(*given, "params[{!r}]"):
+        for plan in self.design.plans(*given, "params[{!r}]", self._wanted):
             if isinstance(plan.runner, DiagramError):
                 found.failed |= dict.fromkeys(plan.rows.tolist(), plan.runner)
                 continue
@@ -178,9 +185,8 @@ class Differentiator:
         (rows, runner, derived), points = plan, points[plan.rows]
         assert isinstance(runner, Runner)
         steps, model = self.design.steps_of(runner, self.arrays), runner.model
-        if not (derived and isinstance(model, OpenModel)):
-            self._refuse_structural(model, self._shapes)
-            raise Untraceable("each value needs a program of its own")
+        if (reason := self._obstacle(model)) or not (derived and isinstance(model, OpenModel)):
+            raise Untraceable(reason or "each value needs a program of its own")
         used = [one.native for one in passes.runners(runner, steps)]
         if not all(one.is_checked for one in used):
             self.values(points.table[:1])
@@ -199,7 +205,7 @@ class Differentiator:
                 _APART * self._unequal * points.table[usual][:, self._free] / points.sizes[usual]
             )
             arguments = arguments + np.einsum("rp,rpa->ra", shares, directions[usual])
-        self.steps_differ |= any(x.system.watchers or x.solver.method != "rk4" for x in solvers)
+        self._steps_differ |= any(x.system.watchers or x.solver.method != "rk4" for x in solvers)
         errors = [x.solver.rtol / 10 for x in solvers if x.solver.method != "rk4"]
         self.error = max([self.error, 1e-8 * bool(model.hosted), *errors])
         own = Derived(derived.derive, arguments, derived.table, lambda n: derived.exact(places[n]))
@@ -219,14 +225,26 @@ class Differentiator:
                 away[place] = _AWAY[-1]
         return away
 
-    def _refuse_structural(self, model: Model, names: Iterable[str]) -> None:
-        for name in names:
+    @cached_property
+    def _wanted(self) -> dict[str, Any]:
+        """The elements that are free, of each parameter that the diagram reads."""
+        model, size = (
+            self.design.runner_for(self.arrays, self.case).model,
+            sum(map(math.prod, self._shapes.values())),
+        )
+        marks = self._values(np.isin(np.arange(size), self._free)[None])
+        found = {name: x[0] for name, x in marks.items() if x.any() and is_read(model, name)}
+        for name in found:
             try:
                 open_value(model, name)
-                if name in model.structural:
-                    raise Structural(model.structural[name])
             except Structural as reason:
-                raise Untraceable(f"{name} is structural: {reason}") from None
+                model.structural[name] = str(reason)
+        return found
+
+    def _obstacle(self, model: Model) -> str:
+        # A value that is given for a formula hides the parameters that the formula reads.
+        names = (x for x in self._wanted if x in model.structural and is_read(model, x))
+        return next((f"{name} is structural: {model.structural[name]}" for name in names), "")
 
     def _gather(self, found: Slopes, rows: Any, part: slice, runs: Runs, sizes: Array) -> None:
         named, each = _named(runs), (runs.runs or 1) // len(rows)
@@ -242,13 +260,10 @@ class Differentiator:
                 np.multiply(slopes[n * each + k // count, k % count], 1 / size, out=target)
 
     def _directions(self, model: OpenModel, derived: Derived, points: _Points) -> tuple[Array, Any]:
-        """How the program's arguments move with each free number; and which it holds constant."""
+        """How the program's arguments move with each free number; and for which the host's work has another form."""
         (rows, width), given = points.sizes.shape, derived.arguments
         places = np.concatenate([model.places[name] for name in self._shapes])[self._free]
-        names = np.repeat([*self._shapes], [*map(math.prod, self._shapes.values())])[self._free]
-        closed = (places < 0) & [model.scope.bindings[name].used for name in names]
-        self._refuse_structural(model.base, names[closed].tolist())
-        found, closed = np.zeros((rows, width, given.shape[1])), np.tile(closed, (rows, 1))
+        found, closed = np.zeros((rows, width, given.shape[1])), np.zeros((rows, width), bool)
         if model.hosted:
             step = _STEP * points.sizes[..., None]
             moves = step * np.eye(points.table.shape[1])[self._free]
@@ -263,7 +278,7 @@ class Differentiator:
             )
             change = np.where(up, above, given[:, None]) - np.where(down, below, given[:, None])
             found = change / (_STEP * np.maximum(1.0 * up + down, 1))
-            closed |= ~(up | down)[..., 0]
+            closed = ~(up | down)[..., 0]
         found[:, np.arange(width)[places >= 0], places[places >= 0]] = points.sizes[:, places >= 0]
         return found, closed
 
@@ -281,6 +296,10 @@ class Differentiator:
                     return False
             if (own := self.values(point.table, point.numbers)).failed:
                 found.failed[row] = own.failed[0]
+            elif not all(
+                self._agree(own.values[k][0], 2 * y[0] - y[1]) for k, y in near.values.items()
+            ):
+                return False
             for name, J in () if own.failed else near.jacobians.items():
                 found.make_room(name, J.shape[2:])
                 found.values[name][row], found.jacobians[name][row] = (
@@ -289,6 +308,24 @@ class Differentiator:
                 )
             return True
         return False
+
+    def _agree(self, own: Array, near: Array) -> bool:
+        """Whether the run close by is the same, but for the odd sample that lies on a jump."""
+        room = max(1e-6, 1e4 * self.error) * np.nanmax(np.abs(own), initial=0)
+        return bool(np.mean(np.isclose(own, near, 0, room, equal_nan=True)) > 0.9)
+
+    def with_plain_values(self, table: Array) -> Slopes:
+        """As a call, but with the very values that a run with no tangents gives."""
+        found = self(table)
+        if self._steps_differ and len(found.failed) < found.rows:
+            plain = self.values(table)
+            for row in set(range(found.rows)) - found.failed.keys() - plain.failed.keys():
+                if not all(
+                    self._agree(y[row], found.values[k][row]) for k, y in plain.values.items()
+                ):
+                    self.notes[_SENSITIVE] = None
+            found.values, found.failed = plain.values, found.failed | plain.failed
+        return found
 
     def _by_differences(self, found: Slopes, row: int, point: _Points) -> None:
         """Central ones; or to one side, where the other is refused or diverges."""
@@ -303,7 +340,7 @@ class Differentiator:
         places = np.array([0 if n in runs.failed else n for n in range(1, len(table))])
         above, below = places.reshape(2, width)
         if stuck := [0] * (0 in runs.failed) or (1 + np.flatnonzero(above == below)).tolist():
-            found.failed[row] = runs.failed[stuck[0]]
+            found.failed[row], found.stuck = runs.failed[stuck[0]], {x - 1 for x in stuck if x}
             return
         spans = np.diag((table[above] - table[below])[:, self._free])
         for name, values in runs.values.items():

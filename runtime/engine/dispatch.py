@@ -37,9 +37,16 @@ class Plan(NamedTuple):
 
 
 def plans(
-    request: Request, values: Values, exact: Callable[[int], Runner], compiles: bool
+    request: Request,
+    values: Values,
+    exact: Callable[[int], Runner],
+    compiles: bool,
+    wanted: Mapping[str, Any] = {},
 ) -> Iterator[Plan]:
-    """`exact` gives the runner with a row's values as constants. No values make one row."""
+    """`exact` gives the runner with a row's values as constants. No values make one row.
+
+    `wanted` marks the elements that must be open if they can be, even where they do not vary.
+    """
     left = np.ones(max(map(len, values.values()), default=1), bool)
     relatives = [(x, new) for x, new, own in request.relatives() if compiles and not own]
     if not values and any(not (x.is_open or new) for x, new in relatives):
@@ -64,7 +71,7 @@ def plans(
                 yield Plan(rows[fits], runner, derived)
 
     for one, changes in relatives:
-        if one.runner and one.is_open and left.any():
+        if one.runner and one.is_open and left.any() and _has_open(one.model, wanted):
             yield from served(one.runner, changes)
     before, sets = [one.model for one, _ in relatives], _alike(values, left)
     # The middle of a sweep is the least likely to be special, as 0 is.
@@ -75,6 +82,7 @@ def plans(
             runner = error
         if isinstance(runner, Runner) and compiles:
             masks = _masks(runner.model, before, values, left)
+            masks |= {k: masks[k] | x for k, x in wanted.items() if k in masks}
             steps = request.choices.steps or runner.model.steps or 0
             if _wasted(before, masks) < _MOST_WASTED and (
                 wider := open_runner(runner, masks, steps)
@@ -94,6 +102,11 @@ def _alike(values: Values, chosen: Any) -> list[Any]:
     for row in rows.tolist():
         sets.setdefault(table[row].tobytes(), []).append(row)
     return list(map(np.array, sets.values()))
+
+
+def _has_open(model: Model, wanted: Mapping[str, Any]) -> bool:
+    masks = model.masks if isinstance(model, OpenModel) else {}
+    return all(k in model.structural or np.all(masks.get(k, False) >= x) for k, x in wanted.items())
 
 
 def _wasted(models: list[Model], masks: Mapping[str, Any]) -> int:

@@ -17,7 +17,7 @@ from ..diagram.distributions import distributions, draw, sources
 from ..diagram.document import Requirement
 from ..diagram.model import Model
 from ..diagram.requirements import passes
-from ..diagram.revising import fields_reading
+from ..diagram.revising import is_read
 from ..diagram.source import Node
 from ..diagram.values import Rebinding, Unset
 from ..engine.design import Design
@@ -39,9 +39,7 @@ def is_uncertain(design: Design) -> bool:
 
 def reaches_model(model: Model, name: str, checked: bool) -> bool:
     """Whether a block, a setting or a bound reads it. If `checked`, it is within its own bounds."""
-    if model.scope.bindings[name].used and name not in model.plain:
-        return True
-    if any(fields_reading(one, [name]) for one in model.graph.instances.values()):
+    if is_read(model, name):
         return True
     bounded = {k: x for k, x in model.scope.bounded.items() if not (checked and k == name)}
     nodes = [node for x in bounded.values() for node in (x.min, x.max, *x.choices) if node]
