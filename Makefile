@@ -45,6 +45,8 @@ bench: $(VENV)/with-bench
 	$(BIN)/python benchmarks/run.py
 	$(BIN)/python benchmarks/parameters.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/intervals.py
 	$(BIN)/python benchmarks/first_check.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/orientation.py

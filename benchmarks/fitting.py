@@ -89,12 +89,16 @@ def with_casadi(job, count, compiled, by_hand):
     q, first, rows = ca.MX.sym("p", count), ca.vertcat(*job.first(p)), len(job.u)
     if by_hand:
         S = ca.SX.sym("S", 2, count)
-        moved, J = (ca.jtimes(z, ca.vertcat(x, p), ca.vertcat(S, ca.SX.eye(count))) for z in (after, y))
+        moved, J = (
+            ca.jtimes(z, ca.vertcat(x, p), ca.vertcat(S, ca.SX.eye(count))) for z in (after, y)
+        )
         x, after = ca.vertcat(x, ca.vec(S)), ca.vertcat(after, ca.vec(moved))
         first, y = ca.vertcat(first, ca.vec(ca.jacobian(first, p))), ca.vertcat(y, J.T)
     run = ca.Function("step", [x, u, p], [after, ca.densify(y)], {"cse": True}).mapaccum(rows)
     y = run(ca.Function("first", [p], [first])(q), ca.DM(job.u).T, ca.repmat(q, 1, rows))[1]
-    both = ca.Function("both", [q], [y if by_hand else ca.densify(ca.vertcat(y, ca.jacobian(y, q).T))])
+    both = ca.Function(
+        "both", [q], [y if by_hand else ca.densify(ca.vertcat(y, ca.jacobian(y, q).T))]
+    )
     if compiled:
         folder = Path(tempfile.mkdtemp())
         code = ca.CodeGenerator("both.c")
@@ -222,14 +226,22 @@ def large():
 
     rng, poles = np.random.default_rng(0), 1 - 0.5 ** np.arange(1, 11.0)
     u = rng.normal(size=10**6)
-    y = sum(lfilter([0, np.sqrt(1 - a)], [1, -a], u) for a in poles) + 0.01 * rng.normal(size=len(u))
+    y = sum(lfilter([0, np.sqrt(1 - a)], [1, -a], u) for a in poles) + 0.01 * rng.normal(
+        size=len(u)
+    )
     params = {"rate": 1.2 * (1 - poles), "gain": 0.9 * np.sqrt(1 - poles)}
     diagram = estiflow.Diagram(dt=1, params=params, inputs=["u"], outputs={"y": "lags.y"})
-    diagram.add("lags", "nonlinear_plant", "u", f="x - $rate .* x + $gain * u", h="sum(x)", x0=[0] * 10)
+    diagram.add(
+        "lags", "nonlinear_plant", "u", f="x - $rate .* x + $gain * u", h="sum(x)", x0=[0] * 10
+    )
     began = time.perf_counter()
     fit = diagram.fit(["rate=log", "gain"], {"u": u, "y": y}, match={"y": "y"})
     assert fit.converged and abs(fit.rmse["y"] - 0.01) < 1e-4
-    return time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, fit.trials
+    return (
+        time.perf_counter() - began,
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        fit.trials,
+    )
 
 
 def apart(*words):
@@ -241,12 +253,20 @@ if __name__ == "__main__":
     if words := sys.argv[1:]:
         print(json.dumps(measure(*words) if words[1:] else large()))
     elif DATA.exists():
-        print("| Model | Tool | With its Jacobian | Whole fit | RMSE |\n| --- | --- | --- | --- | --- |")
+        print(
+            "| Model | Tool | With its Jacobian | Whole fit | RMSE |\n| --- | --- | --- | --- | --- |"
+        )
         for name in ("tanks", "EMPS"):
             ours = apart(name, "estiflow")
-            print(f"| {name} | estiflow | {ours[0] * 1e3:.2f} ms | {ours[1]:.2f} s | {ours[2]:.4g} |")
+            print(
+                f"| {name} | estiflow | {ours[0] * 1e3:.2f} ms | {ours[1]:.2f} s | {ours[2]:.4g} |"
+            )
             for tool in PEERS:
                 once, whole, rmse = apart(name, tool)
                 ratios = f"{once / ours[0]:.1f} times | {whole / ours[1]:.1f} times"
                 print(f"| | {tool} | {ratios} | {rmse:.4g} |", flush=True)
-        print("A million samples, 20 parameters: {:.0f} s, {:.0f} MB, {} trials".format(*apart("large")))
+        print(
+            "A million samples, 20 parameters: {:.0f} s, {:.0f} MB, {} trials".format(
+                *apart("large")
+            )
+        )

@@ -19,7 +19,10 @@ DT = 0.1
 
 def lag(rows: int) -> tuple[np.ndarray, np.ndarray]:
     """An input of steps, and the exact response to it."""
-    u, a = np.repeat(np.random.default_rng(0).normal(size=rows // 10), 10), np.exp(-DT / TRUTH["tau"])
+    u, a = (
+        np.repeat(np.random.default_rng(0).normal(size=rows // 10), 10),
+        np.exp(-DT / TRUTH["tau"]),
+    )
     return u, lfilter([0, TRUTH["gain"] * (1 - a)], [1, -a], u) + TRUTH["x0"] * a ** np.arange(rows)
 
 
@@ -30,7 +33,9 @@ def covered(fits: int, rows: int, colour: float, loss: str = "linear") -> np.nda
     rows have ten times the noise.
     """
     diagram = estiflow.Diagram(dt=DT, params=TRUTH, inputs=["u"], outputs={"y": "lag.y"})
-    diagram.add("lag", "state_space", "u", A="-1 / $tau", B="$gain / $tau", x0="$x0", continuous=True)
+    diagram.add(
+        "lag", "state_space", "u", A="-1 / $tau", B="$gain / $tau", x0="$x0", continuous=True
+    )
     (u, clean), rng, hits = lag(rows), np.random.default_rng(1), []
     for _ in range(fits):
         noise = lfilter([np.sqrt(1 - colour**2)], [1, -colour], rng.normal(size=rows + 200))[200:]
@@ -39,7 +44,9 @@ def covered(fits: int, rows: int, colour: float, loss: str = "linear") -> np.nda
             data = {"u": u, "y": clean + 0.1 * noise}
             fit = diagram.fit(list(TRUTH), data, match={"y": "y"}, loss=loss, trials=100)
         errors = fit.stderr, fit.stderr_robust
-        hits.append([[abs(fit.params[k] - x) < 1.96 * e[k] for k, x in TRUTH.items()] for e in errors])
+        hits.append(
+            [[abs(fit.params[k] - x) < 1.96 * e[k] for k, x in TRUTH.items()] for e in errors]
+        )
     return np.mean(hits, axis=0)
 
 
