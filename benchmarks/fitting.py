@@ -41,8 +41,15 @@ def tanks():
         return p[5] + (1 - p[5] / 10) * level * (1 + p[6] * (level / 10 - 1))
 
     return SimpleNamespace(
-        **{"rates": rates, "output": output, "first": lambda p: [p[7], p[8]], "dt": 4.0},
-        **{"substeps": 4, "u": table[:, 0], "y": table[:, 2], "input": "u", "signal": "level"},
+        rates=rates,
+        output=output,
+        first=lambda p: [p[7], p[8]],
+        dt=4.0,
+        substeps=4,
+        u=table[:, 0],
+        y=table[:, 2],
+        input="u",
+        signal="level",
         free="k1 k2 k3 k4 spill empty bend x0".split(),
         diagram=lambda: estiflow.load("tanks"),
     )
@@ -59,9 +66,16 @@ def emps():
         return estiflow.load("servo").add_output("unaided", "model.y")
 
     return SimpleNamespace(
-        **{"rates": rates, "output": lambda m, x, p: x[0], "first": lambda p: [0 * p[0]] * 2},
-        **{"u": log["vir"].ravel(), "y": log["qm"].ravel(), "input": "command"},
-        **{"dt": 0.001, "substeps": 1, "signal": "unaided", "diagram": diagram},
+        rates=rates,
+        output=lambda m, x, p: x[0],
+        first=lambda p: [0 * p[0]] * 2,
+        u=log["vir"].ravel(),
+        y=log["qm"].ravel(),
+        input="command",
+        dt=0.001,
+        substeps=1,
+        signal="unaided",
+        diagram=diagram,
         free="mass viscous coulomb skew offset".split(),
     )
 
@@ -253,9 +267,7 @@ if __name__ == "__main__":
     if words := sys.argv[1:]:
         print(json.dumps(measure(*words) if words[1:] else large()))
     elif DATA.exists():
-        print(
-            "| Model | Tool | With its Jacobian | Whole fit | RMSE |\n| --- | --- | --- | --- | --- |"
-        )
+        print("| Model | Tool | With its Jacobian | Whole fit | RMSE |\n" + "| --- " * 5 + "|")
         for name in ("tanks", "EMPS"):
             ours = apart(name, "estiflow")
             print(

@@ -6,7 +6,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from os import PathLike, fspath
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from .cases import Targets
 from .fitted import Estimates, Fit
 from .matching import Matched, Matcher
 from .progress import note, progress_bar
+from .result import File
 from .sets import Sets, named
 from .setup import Inputs, Setup
 from .tune import YAML, HoldOut, parted
@@ -54,7 +55,7 @@ class Fitting:
         self,
         setup: Setup,
         inputs: Sets,
-        validate: Sets,
+        validate: Sets | File,
         targets: Targets,
         progress: Progress | None,
         show: Callable[[Fit], None] | None,
@@ -132,7 +133,7 @@ class Fitting:
             raise DataError("--loss needs --match; a likelihood is that of normal innovations")
         return LeastSquares(self.weights, LOSSES.get(self.loss)) if self.match else Likelihood()
 
-    def _others(self, matcher: Matcher, inputs: Sets, validate: Sets) -> list[Matched]:
+    def _others(self, matcher: Matcher, inputs: Sets, validate: Sets | File) -> list[Matched]:
         """Other columns, with no other file, are looked for in the one that is fitted."""
         if validate is None and self.validate_map:
             validate = inputs if named(inputs) is None else None
@@ -140,7 +141,7 @@ class Fitting:
                 raise DataError("with a set, --validate-map needs --validate FILE")
         elif validate is None:
             return []
-        listed: Any = [validate] if isinstance(validate, str | Path) else validate
+        listed: Any = [fspath(validate)] if isinstance(validate, str | PathLike) else validate
         members: Mapping[str, Inputs] = named(listed) or {"validation": listed}
         return [matcher(name, x, self.validate_map) for name, x in members.items()]
 
@@ -157,7 +158,7 @@ class Fitting:
     def _dataset(
         self, one: Matched, rows: int, number: int, only_own: Array | None = None
     ) -> Dataset:
-        """Its first rows. With `only_own`, which is all of its numbers, the shared ones are fixed."""
+        """Its first rows. Given all its numbers as `only_own`, the shared ones are fixed."""
         if not rows:
             raise DataError("--hold-out leaves no rows to fit")
         unknowns, setup, t = self._unknowns, one.setup, one.times()[:rows]
@@ -219,7 +220,7 @@ class Fitting:
                 f"not converged after {count(best.trials, 'trial')}; --trials allows more"
                 if best.trials >= best.limit
                 else "not converged: no step lowers the cost, though its slope says that one "
-                "should. The model may jump as its values change, as a sign or a relay does between "
+                "should. The model may jump as its values change, as a sign does between "
                 "fixed steps; smooth that, or use solver: auto"
             ))  # fmt: skip
         owners = [x.name for x in self._shared + self._own * len(data)]
@@ -262,12 +263,10 @@ class Fitting:
             fit.warnings.append(f"there is no score on what is held out: {error}")
             return []
         x, axis = whole.t, "t (s)"
-        if self._is_static:
-            axis, (x, _) = (
-                next(iter(whole.inputs.items()))
-                if len(whole.inputs) == 1
-                else ("row", (np.arange(one.rows), 0))
-            )
+        if self._is_static and len(whole.inputs) == 1:
+            ((axis, (x, _)),) = whole.inputs.items()
+        elif self._is_static:
+            x, axis = np.arange(one.rows, dtype=float), "row"
         return [
             Comparison(y.name, one.name, x, axis, y.data, y.model, not self.match, y.valid, split)
             for y in series

@@ -1,4 +1,4 @@
-"""Prepares a recording for a fit: the signals that are compared, and the columns they must match."""
+"""Prepares a recording for a fit: the signals that are compared, and their columns."""
 
 from __future__ import annotations
 
@@ -47,7 +47,9 @@ class Matched:
     def times(self) -> Array:
         inputs = self.setup.inputs
         return (
-            inputs[TIME][:, 0] if TIME in inputs else np.arange(self.rows) * self.model().graph.dt
+            inputs[TIME][:, 0]
+            if TIME in inputs
+            else np.arange(self.rows, dtype=float) * self.model().graph.dt
         )
 
     def is_new(self) -> Any:
@@ -64,7 +66,7 @@ class Matched:
             for x in one.sources
             if not x.path
         }
-        measured, found = {name for _, name in self.pairs.values()}, {}
+        measured, found = {name for _, name in self.pairs.values()}, dict[str, Any]()
         for name, values in self.setup.inputs.items():
             columns = values[:rows].reshape(rows, -1).T if name in read - {TIME} else ()
             least = int(name in measured or not self.pairs)
@@ -116,7 +118,7 @@ class Matcher:
         known = list(dict.fromkeys([*metrics, *filters]))
         chosen = [self.filter] if self.filter else list(metrics) or filters
         if not known:
-            message = "there is no filter, and so no likelihood; --match OUTPUT=COLUMN says what to fit to"
+            message = "there is no filter, and so no likelihood; give --match OUTPUT=COLUMN"
             raise refuse(place, message)
         if len(chosen) > 1 or chosen[0] not in known:
             raise refuse(

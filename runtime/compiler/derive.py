@@ -94,7 +94,7 @@ class Derive:
                 self.step.specialise, self.program.decide = before
 
     def differentiated(self, count: int) -> tuple[Derive, Callable[[int], Partials]]:
-        """One that is also given so many directions in θ; and what finds a node's tangents there."""
+        """One that is also given so many directions in θ; and what finds a node's tangents."""
         program, size, other = self.program, len(self.given), copy(self)
         other.given, other.results, other._code = self.given + [0.0] * (size * count), {}, None
         seeds: dict[int, Partials] = {}

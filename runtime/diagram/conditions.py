@@ -67,7 +67,7 @@ class _Condition(_Edges):
         return self._next(state, enable, trigger)
 
 
-class LocatedTrigger(_Edges):
+class LocatedTrigger(_Edges, abstract=True):
     """It is active for one instant, so a solver runs it even if its signal holds between ticks."""
 
     before_jump = ("active", "count")

@@ -1,4 +1,4 @@
-"""The derivatives of a run's outputs and metrics by its parameters: exact, or else by differences."""
+"""The derivatives of outputs and metrics by parameters: exact, or else by differences."""
 
 from __future__ import annotations
 
@@ -107,7 +107,7 @@ class Differentiator:
         #: Whether a solver may have taken other steps than it does in a plain run.
         self._steps_differ = False
 
-    def _values(self, table: Array) -> Values:
+    def _values(self, table: Any) -> Values:
         ends = zip(
             self._shapes.items(), accumulate(map(math.prod, self._shapes.values())), strict=True
         )
@@ -180,7 +180,7 @@ class Differentiator:
                 found.failed[row] = _NoDerivative(cause)
         return found
 
-    def _exact(self, found: Slopes, plan: Plan, points: _Points, may_move: bool) -> Array:
+    def _exact(self, found: Slopes, plan: Plan, points: _Points, may_move: bool) -> Any:
         """Fill in these rows. For each that has no derivatives as it is, say how far to move it."""
         (rows, runner, derived), points = plan, points[plan.rows]
         assert isinstance(runner, Runner)
@@ -260,7 +260,7 @@ class Differentiator:
                 np.multiply(slopes[n * each + k // count, k % count], 1 / size, out=target)
 
     def _directions(self, model: OpenModel, derived: Derived, points: _Points) -> tuple[Array, Any]:
-        """How the program's arguments move with each free number; and for which the host's work has another form."""
+        """How the arguments move with each free number; and which change a hosted block's form."""
         (rows, width), given = points.sizes.shape, derived.arguments
         places = np.concatenate([model.places[name] for name in self._shapes])[self._free]
         found, closed = np.zeros((rows, width, given.shape[1])), np.zeros((rows, width), bool)

@@ -156,7 +156,7 @@ class _Lowering:
         self.program.frugal, self.program.omitted = frugal, False
 
         how = schedule.differentiation
-        self.tangents = how and Tangents(self.program, how.count, how.of_hoisted)
+        self.tangents = Tangents(self.program, how.count, how.of_hoisted) if how else None
 
         tick.inputs = [columns.stop - columns.start for columns in schedule.inputs.values()]
         for name, columns in schedule.inputs.items():
@@ -175,9 +175,10 @@ class _Lowering:
         for task in schedule.outputs:
             self._output(task)
         for name, one in schedule.recorded.items():
-            nodes = np.asarray(one.wire.take(self.signals[one.wire.source]))
-            own = self.tangents(nodes) if self.tangents and name.endswith(TANGENT) else nodes
-            tick.recorded += flat([own])
+            own = np.asarray(one.wire.take(self.signals[one.wire.source]))
+            tick.recorded += flat(
+                [self.tangents(own) if self.tangents and name.endswith(TANGENT) else own]
+            )
         called = [back for task in schedule.updates if (back := self._update(task))]
         if called:
             tick.finish = CallBack([back.task.clock for back in called], len(result.callbacks))
@@ -373,7 +374,8 @@ class _Lowering:
             check.finite = program.enough_to_check(set(check.finite))
             check.faults = [node for node in dict.fromkeys(check.faults) if node != program.zero]
         tick.body = [x for x in tick.body if not isinstance(x, Check) or x.finite or x.faults]
-        if program.kernels_made:
+        # A check may need a kernel, or a hoisted cell, of its own.
+        if program.kernels_made or program.hoisted:
             checked = (x for check in checks for x in check.finite + check.faults)
             live = program.reached([*roots, *checked], stores)
         for store in stores:

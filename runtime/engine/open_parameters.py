@@ -91,7 +91,7 @@ class OpenModel(Model):
         return {k: np.where(x.ravel(), start + np.cumsum(x) - 1, -1) for (k, x), start in masks}
 
     def arguments(self, values: Mapping[str, Array], found: Array) -> tuple[Array, Any]:
-        """Rows of arguments for `derive`, with these values put in; and which rows can take them."""
+        """Rows of arguments for `derive`, with these values put in; and which can take them."""
         fits, start = np.ones(len(found), bool), 0
         for name, mask in self.masks.items():
             width = int(np.count_nonzero(mask))

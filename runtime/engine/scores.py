@@ -22,7 +22,7 @@ from .work import Work
 
 
 class _Traced:
-    """A metric's `result`, as a function of its state and of the nodes of `derive` that it reads."""
+    """A metric's `result`, as a function of its state and of some nodes of `derive`."""
 
     def __init__(self, program: Program, result: Nodes, cells: list[int]) -> None:
         borrowed = program.borrowed or {}

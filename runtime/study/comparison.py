@@ -14,7 +14,7 @@ class Comparison:
 
     name: str
     recording: str
-    #: Where each row lies along the axis that `axis` names: its time, or else an input or its number.
+    #: Where each row lies along `axis`: at its time, or else at an input or at its number.
     x: Array
     axis: str
     data: Array

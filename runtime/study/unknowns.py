@@ -107,7 +107,7 @@ class Unknowns:
         return [every.index((one.name, one.index)) for one in self.each]
 
     def arrays(self, numbers: Iterable[float], others: float | None = None) -> dict[str, Array]:
-        """The parameters, with a number for each unknown; and their other elements, unless given."""
+        """The parameters, with a number for each unknown, and any `others` for the rest."""
         found = {
             k: x.copy() if others is None else np.full(x.shape, others)
             for k, x in self.given.items()
@@ -214,7 +214,7 @@ class Unknowns:
         return np.where(near == value, inward, near)
 
     def _fields(self, name: str, value: Array) -> list[tuple[Instance, str]]:
-        """The parameters of blocks that follow this one; if it is structural, found by changing it."""
+        """The parameters of blocks that follow this one; if structural, found by changing it."""
         if all(name in model.plain for model in self._models.values()):
             blocks = (x for model in self._models.values() for x in model.graph.instances.values())
             return [(one, key) for one in blocks for key in fields_reading(one, [name])]
@@ -268,7 +268,8 @@ class Unknowns:
         if not names:
             raise refuse(
                 model.document.place,
-                f"no parameter is a variance of the estimator alone; {self._flag} NAME says what to fit",
+                "no parameter is a variance of the estimator alone; "
+                f"{self._flag} NAME says what to fit",
             )
         return names
 

@@ -59,7 +59,7 @@ def _charts(one: Comparison) -> list[Chart]:
     residuals = [trace(name, scaled, rows, marks) for name, rows in parts.items()]
     tests = {name: found for name, rows in parts.items() if (found := whiteness(scaled[rows]))}
     bars = [
-        Trace(k, np.arange(len(x.correlation)) + 1.0, x.correlation, "bars")
+        Trace(k, np.arange(1, len(x.correlation) + 1, dtype=float), x.correlation, "bars")
         for k, x in tests.items()
     ]
     for found in list(tests.values())[:1]:
@@ -84,7 +84,7 @@ def plot(title: str, comparisons: Sequence[Comparison]) -> Figure:
             for axes, chart in zip(all_axes, section.charts, strict=True):
                 _draw(axes, chart)
             top.set_title(printable(f"{section.title}  {section.about}"), loc="right", fontsize=10)
-            handles = {line.get_label(): line for line in top.lines}
+            handles = {str(line.get_label()): line for line in top.lines}
             top.legend(handles.values(), handles, loc="upper left", bbox_to_anchor=(1, 1))
         return figure
 

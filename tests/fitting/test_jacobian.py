@@ -280,3 +280,25 @@ def test_a_whole_number_has_no_derivative():
     blocks = {"u": {"type": "ramp"}, "y": {"type": "delay", "samples": "$n", "in": "u"}}
     with pytest.raises(estiflow.DiagramError, match="samples"):
         model({"n": 3}, blocks).function("n").with_jacobian(3)
+
+
+def test_a_count_gets_nan_and_the_rest_is_exact():
+    blocks = {
+        "u": {"type": "ramp", "slope": "$a"},
+        "y": {"type": "select", "index": "$n", "in": "v"},
+    }
+    blocks["v"] = {"type": "expression", "expression": "u * [1, 2, 3]", "in": "u"}
+    f = model({"a": 2, "n": 1}, blocks).function(["a", "n"])
+    with pytest.warns(UserWarning, match="by n are NaN"):
+        J = f.with_jacobian(f.start)[1]
+    assert np.isnan(J[:, 1]).all()
+    assert_close(J[:, 0], np.arange(31) * 0.2)
+
+
+def test_a_key_that_must_match_exactly_does_not_spoil_the_other_derivatives():
+    blocks = {
+        "key": {"type": "constant", "value": 1},
+        "row": {"type": "table_row", "table": "$table", "in": "key"},
+    }
+    f = model({"table": [[0, 5], [1, 7]]}, blocks, "row[1]").function("table")
+    assert f.with_jacobian(f.start)[1][0].tolist() == [0, 0, 0, 1]

@@ -54,7 +54,7 @@ def no_slots(system: System) -> Slots:
     sliding, states = int(system.can_slide.sum()), len(system.names)
     count = min(sliding, _MOST_SLOTS) * (states <= _MOST_STATES)
     widths = sliding, 1, *[system.discrete] * 3, states
-    return Slots(*(np.zeros((count, width)) for width in widths), np.zeros(len(system.watchers)))
+    return Slots(*map(np.zeros, [*((count, width) for width in widths), (len(system.watchers),)]))
 
 
 class Sliding:

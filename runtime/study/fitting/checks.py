@@ -77,6 +77,7 @@ def patterns(data: Dataset, series: Series, where: str) -> Iterator[str]:
             _DEVIATIONS * variance**0.5, _NOTABLE
         ):
             yield (
-                f"{what} correlate with the input {name!r} ({-cross[lag]:.2f} at lag {lag + least}), "
+                f"{what} correlate with the input {name!r} "
+                f"({-cross[lag]:.2f} at lag {lag + least}), "
                 "so the model misses some of its effect, and the values may be biased"
             )

@@ -20,7 +20,7 @@ class Loss(NamedTuple):
     terms: Callable[[Array], tuple[Array, Array, Array]]
 
 
-def _huber(z: Array) -> tuple[Array, Array, Array]:
+def _huber(z: Array) -> tuple[Any, Any, Any]:
     root = np.sqrt(np.maximum(z, 1))
     return np.where(z > 1, 2 * root - 1, z), 1 / root, 1.0 * (z <= 1)
 
@@ -41,12 +41,12 @@ class Quadratic(NamedTuple):
     z: Array
     cost: float
     #: How many residuals there are, and their variance as they are weighted here.
-    count: int
+    samples: int
     variance: float
 
 
 def triangle(parts: Iterable[tuple[Series, Any]], width: int) -> Array:
-    """The R of a QR factoring of [J r], over series that each have a weight, or one for each row."""
+    """The R of a QR factoring of [J r], for series with a weight each, or one for each row."""
     found = [np.zeros((width + 1, width + 1))]
     for series, weight in parts:
         assert series.jacobian is not None
@@ -60,7 +60,7 @@ def triangle(parts: Iterable[tuple[Series, Any]], width: int) -> Array:
 
 
 def _factored(rows: Array) -> Array:
-    """Its R, from those of its parts. BLAS would share a taller one among threads, which is slow."""
+    """Its R, from those of its parts. BLAS would be slow to share a tall one among threads."""
     width = rows.shape[1]
     height = max(8000 // width, 4 * width)
     while len(rows) > height:
@@ -102,7 +102,7 @@ class LeastSquares:
         pools: dict[str, list[Series]] = {}
         for one in series:
             pools.setdefault("" if self.weights is not None else one.name, []).append(one)
-        deviations = {}
+        deviations: dict[str, float] = {}
         for pool in pools.values():
             weights = [(self.weights or {}).get(one.output, 1.0) for one in pool]
             sizes, data = (
@@ -116,16 +116,16 @@ class LeastSquares:
             deviations |= {x.name: found / w for x, w in zip(pool, weights, strict=True)}
         return replace(self, deviations=deviations)
 
-    def is_like(self, other: LeastSquares) -> bool:
+    def is_like(self, other: Criterion) -> bool:
         """Whether the two have the same minimum, near enough."""
-        assert self.deviations is not None and other.deviations is not None
+        assert self.deviations and isinstance(other, LeastSquares) and other.deviations
         changes = np.log([x / other.deviations[name] for name, x in self.deviations.items()])
         return bool((np.abs(changes).max() if self.loss else np.ptp(changes)) < 1e-3)
 
     def merit(self, series: Sequence[Series], found: Quadratic) -> float:
-        """The negative log-likelihood but for a constant, by which starts are compared."""
+        """By which starts are compared: once rescaled, about the negative log-likelihood."""
         assert self.deviations is not None
-        return found.cost + sum(_count([x]) * np.log(self.deviations[x.name]) for x in series)
+        return float(sum(_count([x]) * np.log(self.deviations[x.name]) for x in series))
 
     def standardised(self, series: Sequence[Series]) -> list[tuple[Series, float]]:
         """Series and weights from which the covariance follows as it does for least squares.
@@ -160,7 +160,7 @@ class Likelihood:
     def rescaled(self, series: Sequence[Series]) -> Likelihood:
         return self
 
-    def is_like(self, other: object) -> bool:
+    def is_like(self, other: Criterion) -> bool:
         return True
 
     def merit(self, series: Sequence[Series], found: Quadratic) -> float:

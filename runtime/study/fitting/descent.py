@@ -103,7 +103,7 @@ class Descent:
                     _LONGEST * self._inflation**0.5, 1e-6
                 )
                 before = self.criterion
-                if not self._reweigh(self._rescaled) or self.criterion.is_like(before):  # type: ignore[arg-type]
+                if not self._reweigh(self._rescaled) or self.criterion.is_like(before):
                     break
 
     def _series(self, point: Array) -> list[Series] | None:
@@ -116,7 +116,7 @@ class Descent:
 
     def _reweigh(self, criterion: Criterion | None = None) -> bool:
         """Estimate the weights at the present point, and say whether that has residuals."""
-        if criterion and criterion.is_like(self.criterion):  # type: ignore[arg-type]
+        if criterion and criterion.is_like(self.criterion):
             return True
         if not (series := self._series(self.point)):
             return False
@@ -125,24 +125,23 @@ class Descent:
 
     def _tried(self, point: Array, series: list[Series]) -> Quadratic | None:
         found = self.criterion.quadratic(series, len(point))
-        if self.best and found.count != self.best.count:
+        if self.best and found.samples != self.best.samples:
             # No value may gain by leaving samples out, as a filter's gate would let it.
-            if isinstance(self.criterion, Likelihood) and 2 * found.count > self.best.count:
-                cost = found.cost * self.best.count / found.count
-                found = found._replace(cost=cost, count=self.best.count)
-            elif found.count < self.best.count:
+            if isinstance(self.criterion, Likelihood) and 2 * found.samples > self.best.samples:
+                cost = found.cost * self.best.samples / found.samples
+                found = found._replace(cost=cost, samples=self.best.samples)
+            elif found.samples < self.best.samples:
                 found = found._replace(cost=np.inf)
         sizes = np.linalg.norm(found.R, axis=0) * self.space.sizes(point)
-        if not (found.count and np.all(np.append(sizes, abs(found.cost) ** 0.5) < _HUGE)):
-            cause = "the residuals are too large" if found.count else "there is no sample to fit"
+        if not (found.samples and np.all(np.append(sizes, abs(found.cost) ** 0.5) < _HUGE)):
+            cause = "the residuals are too large" if found.samples else "there is no sample to fit"
             self.fault = self.fault or RunError(cause)
             return None
         if self.best is None or found.cost < self.best.cost:
             self.point, self.best, self._failures = point, found, 0
-            self._inflation = _inflation(series, found.count)
+            self._inflation = _inflation(series, found.samples)
             self._rescaled = self.criterion.rescaled(series)
-            ratio = self._rescaled.merit(series, found._replace(cost=0))
-            self.merit = found.cost if isinstance(self.criterion, Likelihood) else ratio
+            self.merit = self._rescaled.merit(series, found)
         else:
             step = np.linalg.norm(self.best.R, axis=0) * (point - self.point)
             self._failures += 1
@@ -150,7 +149,7 @@ class Descent:
         return found
 
     def _is_within(self, deviations: float, share: float = 0) -> bool:
-        """Whether the Gauss-Newton step is shorter than so many, or than that share of each value."""
+        """Whether the Gauss-Newton step is within so many, or that share of each value."""
         assert self.best is not None
         free = on_bounds(self.space, self.point, self.best, max(deviations, _NEARLY)) == 0
         step = pseudo_inverse(R := self.best.R * free, 1e-12)[0] @ self.best.z
@@ -169,7 +168,7 @@ class Descent:
         space, origin, first, last = self.space, self.point, self.best, self.trials + _ROUND
         # A value of 0 has no size, so it gets the change that would explain the residuals.
         sizes, norms = space.sizes(origin), np.linalg.norm(first.R, axis=0)
-        natural = np.sqrt(first.variance * first.count) / norms
+        natural = np.sqrt(first.variance * first.samples) / norms
         sizes = np.where(sizes > 0, sizes, np.where((natural > 0) & (natural < np.inf), natural, 1))
         # SciPy's first region is as large as the first position.
         reach, now, self._kinks = self.region.size, dict[str, Any](), 0
@@ -199,8 +198,11 @@ class Descent:
         with suppress(_Done):
             options: Any = {"ftol": None, "gtol": None, "xtol": 1e-14, "max_nfev": 2 * _ROUND}
             options |= {"x_scale": "jac" if self.region.by_jacobian else 1.0, "loss": loss}
-            bounds = position(space.low), position(space.high)
-            least_squares(residuals, position(origin), lambda _: now["J"], bounds, **options)
+            options |= {
+                "jac": lambda _: now["J"],
+                "bounds": (position(space.low), position(space.high)),
+            }
+            least_squares(residuals, position(origin), **options)
             collapsed = True
         # A round that has shrunk its region to nothing may go on with a fresh one.
         least = self.shortest * self._inflation if collapsed or self._kinks > 1 else _SETTLED
@@ -210,8 +212,8 @@ class Descent:
 def _inflation(series: list[Series], count: int) -> float:
     """Roughly, by how much the correlation of the residuals multiplies the variance of a value."""
     own = [one.residual for one in series if not one.is_variance and one.residual.any()]
-    near = min(np.mean([np.sum(x[1:] * x[:-1]) / np.sum(x * x) for x in own] or 0), 1 - 1e-9)
-    return float(np.clip((1 + near) / (1 - near), 1, max(count / 10, 1)))
+    near = np.mean([np.sum(x[1:] * x[:-1]) / np.sum(x * x) for x in own] or [0.0])
+    return float(np.clip((1 + near) / (1 - near + 1e-9), 1, max(count / 10, 1)))
 
 
 def _regular(R: Array, z: Array) -> tuple[Array, Array]:

@@ -51,8 +51,10 @@ class Problem:
     @property
     def best(self) -> Descent | None:
         """The first that no other beats by more than rounding; one that converged, if any did."""
-        least = min((one.merit for one in self.descents), default=np.inf)
-        good = [x for x in self.descents if x.best and x.merit <= least + 1e-4]
+        # One that has no value at some samples is not better for that.
+        most = max((x.best.samples for x in self.descents if x.best), default=0)
+        whole = [x for x in self.descents if x.best and x.best.samples == most]
+        good = [x for x in whole if x.merit <= min(y.merit for y in whole) + 1e-4]
         return max(good, key=lambda x: x.converged, default=None)
 
     def search(self, starts: int, trials: int | None, seed: int) -> None:
@@ -122,10 +124,10 @@ class Problem:
             if errors.freedom <= 0:
                 notes.append("there are no more samples than numbers, so the errors are not known")
             own = [replace(x, jacobian=None) for x in series if not x.is_variance]
-            if known and (used := sum(x.valid.sum() for x in own)) < best.best.count:
+            if known and (used := sum(x.valid.sum() for x in own)) < best.best.samples:
                 notes.append(
-                    f"the filter now leaves out {best.best.count - used:,} samples that it took at "
-                    "the start, which biases its variances; fit with no gate"
+                    f"the filter now leaves out {best.best.samples - used:,} samples that it took "
+                    "at the start, which biases its variances; fit with no gate"
                 )
             del series, parts
             for one in self.data:

@@ -59,7 +59,7 @@ class Dataset:
     columns: Any = field(default_factory=list)
 
     def evaluate(self, points: Array, sizes: Array | None) -> list[list[Series] | Error]:
-        """For each row of all the numbers that are fitted. With no `sizes`, nothing is differentiated."""
+        """For each row of all the fitted numbers. With no `sizes`, nothing is differentiated."""
         table = np.tile(self.given, (len(points), 1))
         table[:, self.places] = points[:, self.columns]
         try:
@@ -127,7 +127,7 @@ class Dataset:
                 yield Series(f"S[{i}, {j}]", "S", residual, both, J, w[:, i], w[:, j], 0, True)
 
 
-def _slopes(found: Slopes, name: str, row: int) -> Array | None:
+def _slopes(found: Slopes, name: str, row: int) -> Any:
     """As (numbers, rows, elements)."""
     if not found.width:
         return None

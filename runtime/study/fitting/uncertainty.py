@@ -86,8 +86,8 @@ class Uncertainty:
                 own[one.columns, place] = J @ coloured * weight**2
             meat, doubt = meat + own, doubt + self._sandwich(own) ** 4 / freedom
         found = self._sandwich(meat)
-        freedom = np.where(doubt > 0, found**4 / doubt, np.inf)
-        return found * stdtrit(np.clip(freedom, 2, 1e6), 0.975) / ndtri(0.975)  # type: ignore[no-any-return]
+        pooled = np.where(doubt > 0, found**4 / doubt, np.inf)
+        return found * stdtrit(np.clip(pooled, 2, 1e6), 0.975) / ndtri(0.975)
 
 
 def lagged(first: Array, second: Array) -> Array:
@@ -130,8 +130,8 @@ def _noise(residual: Array, basis: Array) -> tuple[Any, float]:
 
 
 def _yule_walker(known: Array, count: int, order: int | None) -> tuple[Array, float, int]:
-    """By Levinson's recursion: the polynomial, its noise, and the order that Schwarz's rule picks."""
-    models = [(np.ones(1), float(known[0]))]
+    """By Levinson's recursion: the polynomial, its noise, and its order by Schwarz's rule."""
+    models: list[tuple[Any, Any]] = [(np.ones(1), float(known[0]))]
     for k in range(1, len(known) if order is None else order + 1):
         polynomial, variance = models[-1]
         reflection = -(polynomial @ known[k:0:-1]) / variance
@@ -145,7 +145,7 @@ def _yule_walker(known: Array, count: int, order: int | None) -> tuple[Array, fl
 
 
 def _groups(linked: Any) -> list[list[int]]:
-    """The sets of places that a symmetric table links, leaving out those that it does not mention."""
+    """The sets of places that a symmetric table links, less those that it does not mention."""
     for _ in range(len(linked).bit_length()):
         linked = linked @ linked
     return sorted(map(list, {tuple(np.flatnonzero(row).tolist()) for row in linked} - {()}))
