@@ -379,6 +379,8 @@ class Diagram:
         """
         from .fit import Fitting
 
+        if isinstance(free, Mapping) or isinstance(free_each, Mapping):
+            raise DataError('free takes a list of texts such as "k=0:5", and not a mapping')
         fitting = Fitting(
             *(_several(free), _several(free_each), match or {}, filter, weights, loss, after),
             *(hold_out, validate_map or {}, warm_up, whole("starts", starts, 1, 10_000)),

@@ -61,13 +61,10 @@ class Fitting:
         show: Callable[[Fit], None] | None,
     ) -> Fit:
         criterion = self._criterion()
-        matcher = Matcher(
-            setup, self.match, self.filter, bool(self.after or self.warm_up), self.seed
-        )
-        self._after, self._is_static = (
-            matcher.after if self.after is None else self.after,
-            matcher.is_static,
-        )
+        timed, others = bool(self.after or self.warm_up), self.validate_map.values()
+        matcher = Matcher(setup, self.match, self.filter, timed, self.seed, others)
+        self._after = matcher.after if self.after is None else self.after
+        self._is_static = matcher.is_static
         members: Mapping[str, Any] = named(inputs) or {"": inputs}
         share, names = parted([*filter(None, members)], self.hold_out or 0.0)
         fitted = [matcher(k, x) for k, x in members.items() if k not in names]
@@ -81,6 +78,8 @@ class Fitting:
         check_distinct(filter(None, vars(targets).values()))
 
         self._find_unknowns(fitted[0])
+        #: The parameters that have no one value, since each recording of a set has its own.
+        self._apart = {one.name for one in self._own if len(members) > 1}
         splits = [one.rows - round(one.rows * share) for one in fitted]
         data = [
             self._dataset(*x, number) for number, x in enumerate(zip(fitted, splits, strict=True))
@@ -90,7 +89,10 @@ class Fitting:
         problem = Problem(data, _space([x for _, x in owners]), labels, criterion)
         with fitted[0].setup.explaining():
             interrupted = self._search(problem, progress)
-        found = problem.conclude()
+        finer = [
+            (x, design) for x, one in zip(data, fitted, strict=True) if (design := one.finer())
+        ]
+        found = problem.conclude([replace(x, runs=x.runs.of(design)) for x, design in finer])
         fit = self._fit(problem, found, interrupted, fitted[0].setup, sources)
         for one, own, split in zip(fitted, data, splits, strict=True):
             series = [x for x in found.series if x.columns is own.columns]
@@ -109,6 +111,8 @@ class Fitting:
         return fit
 
     def _criterion(self) -> Criterion:
+        if not all(isinstance(x, str) for x in (*self.free, *self.free_each, *self.match.values())):
+            raise DataError('free takes texts such as "k=0:5", and match the names of columns')
         if self.loss != "linear" and self.loss not in LOSSES:
             raise refuse(
                 Place("--loss"), f"choose from linear, {', '.join(LOSSES)}; not {self.loss!r}"
@@ -203,21 +207,21 @@ class Fitting:
 
     def _estimates(self, found: Conclusion, columns: list[int], names: set[str]) -> Estimates:
         kinds = (found.point, None), (found.errors.stderr, 0.0), (found.errors.stderr_robust, 0.0)
-        made = (self._unknowns.arrays(numbers[columns], others) for numbers, others in kinds)
-        return Estimates(
-            *({k: x if x.ndim else float(x) for k, x in one.items() if k in names} for one in made)
-        )
+        return Estimates(*(self._by_name(x[columns], others, names) for x, others in kinds))
+
+    def _by_name(self, numbers: Array, others: float | None, names: set[str]) -> dict[str, Any]:
+        arrays = self._unknowns.arrays(numbers, others)
+        return {name: x if x.ndim else float(x) for name, x in arrays.items() if name in names}
 
     def _fit(
         self, problem: Problem, found: Conclusion, interrupted: bool, setup: Setup, sources: Any
     ) -> Fit:
         best, space, errors, data = problem.best, problem.space, found.errors, problem.data
         assert best is not None
-        own = {one.name for one in self._own} if len(data) > 1 else set()
-        notes = [*self._unknowns.warnings, *found.warnings]
+        own, notes = self._apart, [*self._unknowns.warnings, *found.warnings]
         if not (best.converged or interrupted):
             notes.insert(0, (
-                f"not converged after {count(best.trials, 'trial')}; --trials allows more"
+                f"not converged in {count(best.limit, 'trial')}; try another start, or --trials"
                 if best.trials >= best.limit
                 else "not converged: no step lowers the cost, though its slope says that one "
                 "should. The model may jump as its values change, as a sign does between "
@@ -256,7 +260,10 @@ class Fitting:
     ) -> list[Comparison]:
         """Over all its rows, of which those from `split` on were held out."""
         try:
-            point = self._warmed_up(one, point) if self._own and not split else point
+            if self._own and not split:
+                point = self._warmed_up(one, point)
+                own = {x.name for x in self._own}
+                fit.each[one.name] = Estimates(self._by_name(point, None, own), {}, {})
             whole = self._dataset(one, one.rows, 0)
             series = series or Problem([whole], _space([]), [], Likelihood()).series_at(point)
         except Error as error:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from ..diagram.simulated import signals_of
 from ..diagram.source import Node
 from ..engine.design import Design
 from ..engine.runner import Options
+from ..engine.work import as_numbers
 from ..recordings.recording import Recording
 from .setup import DataFlags, Inputs, Setup
 
@@ -52,6 +53,38 @@ class Matched:
             else np.arange(self.rows, dtype=float) * self.model().graph.dt
         )
 
+    def finer(self) -> Design | None:
+        """The design with RK4 steps that are half as long; None if it takes no such steps."""
+        design, runner = self.setup.design, self.setup.design.runner_for(self.setup.arrays)
+        keys, blocks, solver = (
+            design.root.entries,
+            design.root.under("blocks"),
+            runner.model.graph.solver,
+        )
+
+        def halved(node: Node, substeps: int, **more: str) -> Node:
+            return source.from_python(node.entries | more | {"substeps": 2 * substeps}, node.place)
+
+        for one in (task.instance for task in runner.schedule.tasks):
+            block, name = one.block, one.path.partition("/")[0]
+            # A user's own subsystem need not hand that parameter on.
+            if (
+                block
+                and name == one.owner
+                and getattr(block, "continuous", False)
+                and not block.is_integrated
+                and hasattr(block, "substeps")
+            ):
+                blocks[name] = halved(blocks[name], block.substeps)
+        changed = (
+            {"blocks": Node(blocks, design.root.place)}
+            if blocks != design.root.under("blocks")
+            else {}
+        )
+        if solver and solver.method == "rk4":
+            changed["solver"] = halved(keys["solver"], solver.substeps, method="rk4")
+        return design.variant(keys | changed) if changed else None
+
     def is_new(self) -> Any:
         """For each row, whether a filter that runs at a slower rate has a new innovation."""
         schedule = self.setup.design.runner_for(self.setup.arrays).schedule
@@ -84,6 +117,8 @@ class Matcher:
     #: Whether the times of the rows are needed, even by a diagram that has no dynamics.
     timed: bool
     seed: int
+    #: The columns that are only for validating.
+    others: Collection[str] = ()
 
     def __post_init__(self) -> None:
         design = self.setup.design
@@ -147,7 +182,7 @@ class Matcher:
                     own += "_"
                 columns[own] = column
             pairs[text] = output, own
-        extra = [key for key in columns if key not in document.inputs]
+        extra, tick = [key for key in columns if key not in document.inputs], None
         options = given.options if isinstance(given, DataFlags) else {}
         if (given is None or isinstance(given, DataFlags)) and not (
             options or document.data.get("file")
@@ -159,13 +194,27 @@ class Matcher:
         if isinstance(given, Recording) and not given.loose:
             given = given.renamed(lambda x: _renamed(x, columns, document.inputs))
         elif isinstance(given, Mapping) and not isinstance(given, Recording):
+            known = [*document.inputs, *self.match.values(), *self.others]
+            for key in (x for x in given if x not in [*known, "t"]):
+                raise DataError(
+                    f"{key!r} is no input, and nothing is matched to it{suggest(key, known)}"
+                )
             given = _renamed(given, columns, document.inputs)
+            given = {k: x for k, x in given.items() if k in [*document.inputs, *extra, "t"]}
+            # Even times are a tick, which every block takes, as not all take events.
+            if (
+                "t" not in document.inputs
+                and not document.events
+                and (tick := _even(given.get("t")))
+            ):
+                del given["t"]
         elif isinstance(given, Recording):
             given = given.mapped(columns)
         untimed = self.is_static and not options.keys() & {"time", "between", "events", "resample"}
         if untimed and isinstance(given, DataFlags) and len(options.get("file", ())) < 2:
             given.options["time"] = "none"
-        fed = replace(self.setup, design=self._reading(extra, columns, untimed)).fed(given)
+        tick = tick or ((design.dt or 1) if untimed else None)
+        fed = replace(self.setup, design=self._reading(extra, columns, tick)).fed(given)
         matched = Matched(name, fed, pairs)
         with fed.explaining():
             present = matched.model().graph.outputs
@@ -174,7 +223,7 @@ class Matcher:
                 raise DataError(f"{text!r} needs an input that has no data, or is only simulated")
         return matched
 
-    def _reading(self, extra: list[str], columns: Mapping[str, str], untimed: bool) -> Design:
+    def _reading(self, extra: list[str], columns: Mapping[str, str], tick: float | None) -> Design:
         """The columns become inputs, so that they are read just as the others are."""
         design, place = self.setup.design.only(outputs=self._outputs), Place("--match")
         inputs = dict.fromkeys([*design.document.inputs, *extra], Node(None, place))
@@ -182,8 +231,7 @@ class Matcher:
         data = design.document.data
         mapped = (data["map"].entries if "map" in data else {}) | dict(columns)
         keys["data"] = source.from_python(data | {"map": mapped}, place)
-        tick = source.from_python(design.dt or 1, place)
-        return design.variant(keys, {"dt": tick} if untimed else {})
+        return design.variant(keys, {"dt": source.from_python(tick, place)} if tick else {})
 
     def _simulated(self, columns: list[str]) -> dict[str, Array]:
         """With no recording, one run of the diagram stands for it."""
@@ -197,6 +245,13 @@ class Matcher:
         runs.raise_or_warn()
         found = {name: runs[output][0] for name, output in zip(names, outputs, strict=True)}
         return found | ({"t": runs.t} if document.events else {})
+
+
+def _even(times: Any) -> float | None:
+    """Their step, if they have but one."""
+    steps = np.diff(as_numbers("t", times)) if np.ndim(times) == 1 else np.zeros(0)
+    is_even = len(steps) and np.ptp(steps) < 1e-9 * steps.mean()
+    return float(f"{steps.mean():.12g}") if is_even else None
 
 
 def _renamed(

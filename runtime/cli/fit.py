@@ -93,6 +93,8 @@ def command(
     as_json: options.Json = False,
 ) -> None:
     """Fit a model to a recording, with error bars: by least squares, or a filter's likelihood."""
+    if len(pairs := options.pairs("--match", match)) < len(match or ()):
+        raise refuse(Place("--match"), "an output is matched twice")
     # The other files are read in the same way, but whole. As in a set, each may stand for a {}.
     whole = replace(data, rows=None, between=None)
     patterns = [x for x in data.file or () if "{}" in str(x)]
@@ -100,7 +102,7 @@ def command(
     found = options.diagram(graph, sets, params, case, blocks, dt=dt).fit(
         free,
         data.flags(each),
-        match=options.pairs("--match", match),
+        match=pairs,
         free_each=free_each,
         filter=filter,
         weights={k: _number(x) for k, x in options.pairs("--weight", weights).items()} or None,

@@ -107,6 +107,11 @@ class Differentiator:
         #: Whether a solver may have taken other steps than it does in a plain run.
         self._steps_differ = False
 
+    def of(self, design: Design) -> Differentiator:
+        """The same, for another design."""
+        how = self.seed, self._options.engine, self.case
+        return Differentiator(design, self.arrays, self._shapes, self._free, *how)
+
     def _values(self, table: Any) -> Values:
         ends = zip(
             self._shapes.items(), accumulate(map(math.prod, self._shapes.values())), strict=True

@@ -65,7 +65,8 @@ def test_each_output_has_its_own_noise_unless_weighted():
     assert fit.params["a"] == pytest.approx(weights @ own / weights.sum(), abs=1e-5)
     assert fit.stderr["a"] == pytest.approx((weights.sum() * X @ X) ** -0.5, rel=0.01)
     diagram, data = curve("$a * x * [1, 1e6]", a=1), {"x": X, "p": y[:, 0], "q": y[:, 1]}
-    told = diagram.fit("a", data, match={"y[0]": "p", "y[1]": "q"}, weights={"y[1]": 1e-6})
+    with pytest.warns(UserWarning, match="weights are not in inverse proportion"):
+        told = diagram.fit("a", data, match={"y[0]": "p", "y[1]": "q"}, weights={"y[1]": 1e-6})
     assert told.params["a"] == pytest.approx(own.mean())
 
 
@@ -178,6 +179,7 @@ def test_a_set_shares_some_values_and_one_is_held_out(load):
         fit.covariance, np.linalg.inv(expected.jac.T @ expected.jac) * expected.cost / 98, 1e-4
     )
     assert fit.rmse_held_out["y"] == pytest.approx(0.05, rel=0.25)
+    assert fit.each["2"].params["x0"] == pytest.approx(9, abs=0.1)
 
 
 def test_rows_before_after_and_those_held_out_do_not_count(load):
@@ -189,6 +191,39 @@ def test_rows_before_after_and_those_held_out_do_not_count(load):
         fit = load(LAG).fit(["gain", "pole"], data, match={"y": "z"}, after=2, hold_out=0.25)
     assert fit.params == pytest.approx({"gain": 2, "pole": 0.9}, rel=1e-4)
     assert fit.rmse_held_out["y"] == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("solver", "more"), [("none", {"substeps": 20}), ("rk4", {"method": "rk4", "substeps": 20})]
+)
+def test_a_step_that_is_too_long_for_rk4_is_warned_of(solver, more):
+    u = noise(300, 1)
+    z = lfilter([0, 1 - np.exp(-1.8)], [1, -np.exp(-1.8)], u) + 1e-3 * noise(300)
+
+    def fit(solver, **own):
+        diagram = estiflow.Diagram(
+            solver=solver, params={"k": 10}, inputs=["u"], outputs={"y": "p.y"}
+        )
+        diagram.add("p", "nonlinear_plant", "u", f="$k * (u - x)", continuous=True, **own)
+        return diagram.fit("k", {"t": np.arange(300) * 0.1, "u": u, "z": z}, match={"y": "z"})
+
+    with pytest.warns(UserWarning) as caught:
+        fit(solver)
+    assert any("step is so long that it biases k" in str(x.message) for x in caught)
+    fine = fit(solver, **more) if solver == "none" else fit(more)
+    assert fine.params["k"] == pytest.approx(18, abs=0.02)
+
+
+def test_outliers_hide_no_pattern_from_a_robust_fit():
+    y = X + 0.1 * X**2 + 0.02 * noise() + 50 * (np.arange(len(X)) % 37 == 5)
+    with pytest.warns(UserWarning, match="are not white"):
+        fitted(curve("$a * x", a=2), "a", y, loss="huber")
+
+
+@pytest.mark.parametrize("free", [{"a": (0, 1)}, [("a", 0, 1)]])
+def test_bounds_in_another_form_are_refused(free):
+    with pytest.raises(estiflow.DataError, match="k=0:5"):
+        fitted(curve("$a * x", a=2), free, X)
 
 
 def test_uneven_steps():
@@ -245,6 +280,11 @@ def test_rows_with_no_time_are_ordinary_data(cli):
         ("--match why=z --free gain", "no output or signal 'why'"),
         ("--match y=zz --free gain", "zz"),
         ("--match y=z --free gian", "did you mean 'gain'"),
+        ("--match y=z --match y=u --free gain", "matched twice"),
+        (
+            "--match y=z --free gain --free pole --free x0 --rows 0:2",
+            "2 samples cannot determine 3",
+        ),
         ("--match y=z", "--free NAME says what to fit"),
         ("--free gain", "there is no filter"),
         ("--match y=z --free gain --after 99", "leaves no rows"),

@@ -6,10 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ...core.params import Array
 from ..whiteness import whiteness
 from .descent import Space
 from .residuals import Dataset, Series
-from .uncertainty import Uncertainty, lagged
+from .uncertainty import Uncertainty, Weighted, lagged
 
 #: A pattern must be this unlikely in white noise, and a correlation at least this large.
 _UNLIKELY, _DEVIATIONS, _NOTABLE = 1e-3, 4.2, 0.05
@@ -21,7 +22,7 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def undetermined(
-    found: Uncertainty, space: Space, point: np.ndarray, labels: Sequence[str]
+    found: Uncertainty, space: Space, point: Array, labels: Sequence[str]
 ) -> Iterator[tuple[list[int], str]]:
     """Each set of numbers that the data cannot determine, and a warning of it."""
     for group in found.tangled:
@@ -43,10 +44,51 @@ def undetermined(
         yield weak, f"the data can hardly determine {names}: the error is larger than the value"
 
 
+def coarse_steps(
+    finer: Sequence[Dataset],
+    parts: Weighted,
+    found: Uncertainty,
+    point: Array,
+    labels: Sequence[str],
+    raw: Sequence[Series],
+) -> Iterator[str]:
+    """A warning if shorter steps would move a value by more than its error."""
+    gradient = np.zeros(len(point))
+    for data in finer:
+        if isinstance(fine := data.evaluate(point[None], None)[0], list):
+            changed = {one.name: one for one in fine}
+            for (one, weight), before in zip(parts, raw, strict=True):
+                if one.columns is data.columns and one.name in changed:
+                    change = changed[one.name].residual - before.residual
+                    gradient[one.columns] += one.jacobian @ change * weight**2
+    shift = np.abs(found.shift(gradient))
+    if far := np.flatnonzero(
+        shift > np.maximum(found.stderr_robust, 1e-3 * np.abs(point))
+    ).tolist():
+        yield (
+            f"RK4's step is so long that it biases {_listed([labels[x] for x in far])} by more "
+            "than the error; give the model more substeps, or use solver: auto"
+        )
+
+
+def weights(parts: Weighted) -> Iterator[str]:
+    """A warning if the user's weights leave the outputs with unequal noise."""
+    sizes = [
+        weight * np.std(one.residual[one.valid]) for one, weight in parts if one.valid.sum() > 20
+    ]
+    if sizes and max(sizes) > 1.5 * min(sizes):
+        yield (
+            "the weights are not in inverse proportion to the outputs' noise, as the standard "
+            "errors assume; use the robust ones"
+        )
+
+
 def patterns(data: Dataset, series: Series, where: str) -> Iterator[str]:
     """Warnings that these residuals are not white, or follow an input."""
     residual, count = series.residual, int(series.valid.sum())
     what = f"the {'residuals' if data.measured else 'innovations'} of {series.name!r}{where}"
+    if not count:
+        yield f"{series.name!r}{where} has no sample to compare, so it takes no part in the fit"
     # What is left of exact data is rounding, or the solver's error.
     if not np.sum(residual**2) > 1e-10 * np.sum(series.model[series.valid] ** 2):
         return

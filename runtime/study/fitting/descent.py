@@ -212,7 +212,7 @@ class Descent:
 def _inflation(series: list[Series], count: int) -> float:
     """Roughly, by how much the correlation of the residuals multiplies the variance of a value."""
     own = [one.residual for one in series if not one.is_variance and one.residual.any()]
-    near = np.mean([np.sum(x[1:] * x[:-1]) / np.sum(x * x) for x in own] or [0.0])
+    near = np.mean([np.sum(x[1:] * x[:-1]) / np.sum(x * x) for x in own]) if own else 0
     return float(np.clip((1 + near) / (1 - near + 1e-9), 1, max(count / 10, 1)))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...core.errors import Error, RunError, count
+from ...core.errors import DataError, Error, RunError, count
 from ...core.params import Array
 from . import checks
 from .criteria import Criterion, Likelihood
@@ -67,11 +67,15 @@ class Problem:
             assert fault is not None
             if isinstance(fault, RunError):
                 tried = count(len(self.descents), "start")
-                fault.args = (f"none of {tried} could be fitted. At the given values, {fault}",)
+                fault.args = (f"{fault}\n{tried} failed" if self.descents[1:] else str(fault),)
             raise fault
         if not self.descents[0].best:
             self.warnings.append(f"other starts were used, since at the given values {fault}")
         assert best.best is not None
+        if best.best.samples < len(self.labels):
+            raise DataError(
+                f"{count(best.best.samples, 'sample')} cannot determine {len(self.labels)} numbers"
+            )
         # A plateau is a sure sign of a search that went astray, and a small fit can afford to look.
         astray = not best.converged or len(pseudo_inverse(best.best.R, 1e-8)[1])
         if not trials and starts == 1 and (astray or self._size < _SMALL):
@@ -101,7 +105,8 @@ class Problem:
             raise found
         return found
 
-    def conclude(self) -> Conclusion:
+    def conclude(self, finer: Sequence[Dataset]) -> Conclusion:
+        """`finer` has the recordings again, with fixed steps that are half as long."""
         best, space, labels = self.best, self.space, self.labels
         assert best is not None and best.best is not None
         with np.errstate(all="ignore"):
@@ -129,10 +134,14 @@ class Problem:
                     f"the filter now leaves out {best.best.samples - used:,} samples that it took "
                     "at the start, which biases its variances; fit with no gate"
                 )
+            notes += checks.coarse_steps(finer, parts, errors, point, labels, series)
+            notes += checks.weights(parts) if getattr(self.criterion, "weights", None) else ()
+            # Under a robust loss these are clipped, so that outliers hide no pattern.
+            tested = [replace(x, jacobian=None) for x, _ in parts if not x.is_variance]
             del series, parts
             for one in self.data:
                 where = f" in {one.name!r}" * (len(self.data) > 1)
-                mine = (x for x in own if x.columns is one.columns)
+                mine = (x for x in tested if x.columns is one.columns)
                 notes += (note for x in mine for note in checks.patterns(one, x, where))
         undetermined = sorted({place for places, _ in lost for place in places})
         return Conclusion(point, errors, own, undetermined, list(dict.fromkeys(notes)))

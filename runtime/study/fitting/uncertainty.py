@@ -46,6 +46,10 @@ class Uncertainty:
         robust = np.maximum(self._autoregressive(parts), self._newey_west(parts, count))
         self.stderr_robust = np.where(lost | (self.freedom <= 0), self.stderr, robust)
 
+    def shift(self, gradient: Array) -> Array:
+        """How far the values would move, were this added to the cost's gradient."""
+        return -self._bread @ gradient
+
     def _sandwich(self, meat: Array) -> Array:
         return np.sqrt(np.abs(np.diag(self._bread @ meat @ self._bread)))
 
@@ -93,7 +97,7 @@ class Uncertainty:
 def lagged(first: Array, second: Array) -> Array:
     """The sums of first[t + lag] second[t], for each lag from 0, along the last axis."""
     size = next_fast_len(2 * first.shape[-1], True)
-    return irfft(rfft(first, size) * rfft(second, size).conj(), size)[..., : first.shape[-1]]  # type: ignore[no-any-return]
+    return irfft(rfft(first, size) * rfft(second, size).conj(), size)[..., : first.shape[-1]]
 
 
 def _noise(residual: Array, basis: Array) -> tuple[Any, float]:
