@@ -11,15 +11,21 @@ PLATFORMS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/estiflow/platforms
 # Many tests start a process, which would otherwise compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test fuzz lint bench figures platforms
+.PHONY: demo test test-long fuzz lint bench figures platforms
 
 demo: $(VENV)/base
 	mkdir -p out
 	$(BIN)/estiflow run eha_wsvsf --plot out/eha_wsvsf-plot.png --report out/eha_wsvsf.html
 	$(BIN)/estiflow render eha_wsvsf -o out/eha_wsvsf.svg
 
+# The tests keep every core busy already.
+test test-long: export OPENBLAS_NUM_THREADS = 1
+
 test: $(VENV)/with-test
-	$(BIN)/pytest -q -n auto
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not long"
+
+test-long: $(VENV)/with-test
+	$(BIN)/pytest -q -n auto --dist worksteal -m long
 
 # The differential tester of the compiler. FUZZ takes its options, such as --programs 1000.
 fuzz: $(VENV)/with-test

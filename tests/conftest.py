@@ -1,3 +1,4 @@
+import gc
 import re
 import signal
 import textwrap
@@ -58,6 +59,12 @@ def pytest_ignore_collect(collection_path, config):
         if "mark.quick" not in text and not any(map(QUICK.search, names)):
             return True
     return None
+
+
+def pytest_collection_finish():
+    """As the command does, spare the collector the many objects that last as long as it."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_collection_modifyitems(config, items):

@@ -88,21 +88,21 @@ class Forward:
     is_thorough = True
 
     def __init__(self, program: Program, seeds: dict[int, Partials]) -> None:
-        self.program, self._found = program, seeds
+        self.program, self.found = program, seeds
         #: For each kernel, the inputs that it depends on, and a row of derivatives for each.
-        self._tables: dict[int, tuple[list[int], Nodes]] = {}
+        self.tables: dict[int, tuple[list[int], Nodes]] = {}
         self._steep, self._huge = set[int](), set[int]()
 
     def of(self, node: int) -> Partials:
         if (
-            node not in self._found
-            and (kernel := self.program.args[node][0]) in self._tables
+            node not in self.found
+            and (kernel := self.program.args[node][0]) in self.tables
             and self.program.ops[node] == "entry"
         ):
-            inputs, table = self._tables[kernel]
+            inputs, table = self.tables[kernel]
             column = zip(inputs, table[:, node - kernel - 1].tolist(), strict=True)
-            self._found[node] = {x: one for x, one in column if one != self.program.zero}
-        return self._found.get(node, {})
+            self.found[node] = {x: one for x, one in column if one != self.program.zero}
+        return self.found.get(node, {})
 
     def table(self, nodes: Nodes, inputs: list[int]) -> Any:
         """The derivatives of an array of nodes, with the inputs along a first axis."""
@@ -110,8 +110,8 @@ class Forward:
         table, kinds = np.full((len(inputs), len(flat)), program.zero), program.kinds(flat)
         entries = np.flatnonzero(kinds == Kind.ENTRY)
         owners = program.owners(flat[entries])
-        for owner in self._tables.keys() & set(np.unique(owners).tolist()):
-            (theirs, slopes), among = self._tables[owner], entries[owners == owner]
+        for owner in self.tables.keys() & set(np.unique(owners).tolist()):
+            (theirs, slopes), among = self.tables[owner], entries[owners == owner]
             table[np.ix_([rows[x] for x in theirs], among)] = slopes[:, flat[among] - owner - 1]
         for place in np.flatnonzero((kinds != Kind.ENTRY) & (kinds != Kind.CONSTANT)).tolist():
             for x, derivative in self.of(int(flat[place])).items():
@@ -120,7 +120,7 @@ class Forward:
 
     def run(self, nodes: Iterable[int]) -> None:
         program = self.program
-        for node in sorted({x for x in nodes if x not in self._found}):
+        for node in sorted({x for x in nodes if x not in self.found}):
             op, operands = program.ops[node], program.operands(node)
             if op in FLAT:
                 continue
@@ -131,12 +131,12 @@ class Forward:
                 if ops & sources or not marked.isdisjoint(operands):
                     marked.add(node)
             if isinstance(kernel, Pack | Product | Map | LoopKernel):
-                groups = (self._tables[x][0] if x in self._tables else self.of(x) for x in operands)
+                groups = (self.tables[x][0] if x in self.tables else self.of(x) for x in operands)
                 if inputs := sorted(set().union(*groups)):
                     table = getattr(self, f"_{op}")(kernel, inputs)
-                    self._tables[node] = inputs, lift(program, table).nodes.reshape(len(inputs), -1)
+                    self.tables[node] = inputs, lift(program, table).nodes.reshape(len(inputs), -1)
             elif op != "entry" and any(given := list(map(self.of, operands))):
-                self._found[node] = self._scalar(node, given)
+                self.found[node] = self._scalar(node, given)
 
     def _scalar(self, node: int, given: list[Partials]) -> Partials:
         program, steep = self.program, self._steep
@@ -214,11 +214,11 @@ class Forward:
         inside, values = Forward(program, {}), {}
         for number, (slot, view) in enumerate(kernel.slots.items(), 1):
             values[slot] = evaluate.through(view, kernel.shape, outside[view.kernel], outside)
-            if view.kernel in self._tables:
+            if view.kernel in self.tables:
                 seed = program.slot(-number, False)
                 table = self.table(outside[view.kernel].nodes, inputs)
                 values[seed] = evaluate.through(view, kernel.shape, table, outside)
-                inside._found[slot] = {0: seed}
+                inside.found[slot] = {0: seed}
             for ours, theirs in ((self._steep, inside._steep), (self._huge, inside._huge)):
                 theirs.update([slot] * (view.kernel in ours))
         inside.run(kernel.inner)
@@ -234,16 +234,16 @@ class Forward:
         def once(count: Any, carry: list[Any]) -> tuple[list[Any], list[Any]]:
             _, values, slopes = carry
             made = [lift(program, x).nodes for x in again(outside, count, values)]
-            inside = Forward(program, dict(self._found))
-            inside._tables, inside._steep, inside._huge = (
-                dict(self._tables),
+            inside = Forward(program, dict(self.found))
+            inside.tables, inside._steep, inside._huge = (
+                dict(self.tables),
                 set(self._steep),
                 set(self._huge),
             )
             local = int(count.nodes) - 1
             table = np.full((len(inputs), program.args[local][0].size), program.zero)
             table[:, values.nodes - local - 1] = slopes.nodes
-            inside._tables[local] = inputs, table
+            inside.tables[local] = inputs, table
             inside.run(x for x in program.live(np.concatenate(made).tolist()) if x > local)
             after = Symbolic(program, made[0])
             return [after[0], after, inside.table(made[0], inputs)], [

@@ -46,7 +46,7 @@ class Tangents(Forward):
                 seen.add(node)
                 if node in program.hoisted:
                     slopes = self._of_hoisted(program.hoisted[node]).items()
-                    self._found[node] = {k: program.cell_for(x) for k, x in slopes}
+                    self.found[node] = {k: program.cell_for(x) for k, x in slopes}
                 # A loop has its tangents already, or was meant to have none.
                 elif program.ops[node] not in FLAT and program.ops[node] not in ("loop", "local"):
                     new.append(node)
@@ -62,7 +62,7 @@ class Tangents(Forward):
         columns, zero = tangents.reshape(len(tangents), -1).T.tolist(), self.program.zero
         for node, column in zip(nodes.ravel().tolist(), columns, strict=True):
             self._seen.add(node)
-            self._found[node] = {k: x for k, x in enumerate(column) if x != zero}
+            self.found[node] = {k: x for k, x in enumerate(column) if x != zero}
 
     def _seed_entries(self, values: Sequence[Symbolic], tangents: Sequence[Nodes]) -> None:
         """Likewise, for entries that are all of one kernel."""
@@ -72,7 +72,7 @@ class Tangents(Forward):
             table = np.full((len(self._directions), size), self.program.zero)
             for nodes, own in pairs:
                 table[:, nodes - kernel - 1] = own.reshape(len(table), -1)
-            self._tables[kernel] = self._directions, table
+            self.tables[kernel] = self._directions, table
 
     def roll(
         self, once: Round, first: Sequence[Any], count: int, ends: bool

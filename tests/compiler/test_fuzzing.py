@@ -24,6 +24,7 @@ def method(u):
 
 
 @pytest.mark.parametrize("first", range(0, 300, 50))
+@pytest.mark.long
 def test_generated_methods_give_the_same_everywhere(first):
     tool("cc")
     verdicts = {seed: compare(program(seed), seed) for seed in range(first, first + 50)}

@@ -95,6 +95,7 @@ def difference(seed):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", [*range(7), 271, 288, 457, 468, 514])
+@pytest.mark.long
 def test_two_ticks_a_factor_of_100_apart_give_one_answer(seed):
     assert difference(seed) < MULTIPLE
 

@@ -46,6 +46,7 @@ def with_its_tables(diagram):
 
 
 @pytest.mark.parametrize("name", catalog.graphs())
+@pytest.mark.long
 def test_shipped_diagrams(name):
     diagram, rng = estiflow.load(name, steps=600), np.random.default_rng(0)
     if diagram._design.document.simulates:
@@ -57,6 +58,7 @@ def test_shipped_diagrams(name):
 
 # That one holds its whole record, so it is for no small device.
 @pytest.mark.parametrize("name", [x for x in catalog.graphs() if x != "orientation_offline"])
+@pytest.mark.long
 def test_every_shipped_diagram_is_under_200_kb_of_c(name):
     files = with_its_tables(estiflow.load(name)).export("c").files
     assert max(file.stat().st_size for file in files) < 200_000

@@ -9,6 +9,7 @@ STEPS = 40
 
 
 @pytest.mark.parametrize("name", catalog.graphs())
+@pytest.mark.long
 def test_every_case_runs_alike_on_both_engines(name):
     diagram, rng = estiflow.load(name, steps=STEPS), np.random.default_rng(0)
     for case in diagram.cases or [None]:

@@ -209,7 +209,9 @@ class Events:
             # A delay passes on the noise of what stuck before.
             if sliding or (system.remembers and len(stay.slots.level)):
                 room = np.minimum(np.abs(watched - exact[0]), np.abs(watched - exact[1]))[:, slots:]
-                resting = np.all(room < np.minimum(solver.atol / 100, 2 * room[0]), axis=0)
+                # One that is leaving its bound is in no doubt, unless it is a polynomial's guess.
+                most = np.max(room, axis=0) if system.remembers else room[0]
+                resting = np.all(room < np.minimum(solver.atol / 100, 2 * most), axis=0)
                 marked = Sliding(system, held, moved.slots).with_undecided
                 with constant_loops():
                     moved = moved._replace(

@@ -126,6 +126,9 @@ class Sliding:
     def with_undecided(self, point: Point, resting: Any) -> Slots:
         """Marks the variables that rest within rounding of a bound, if their sides matter."""
         system, resting = self.system, resting & self.system.can_slide
+        if not system.remembers:
+            # One that no state moves, as behind a backlash, stays on the side where it was left.
+            resting &= np.any(system.normals(self.held, point)[0] != 0, axis=1)
         flipped = np.where(resting[system.owners], 1 - point.switches, point.switches)
         own, other = (system.rates(self.held, x) for x in (point, point._replace(switches=flipped)))
         matters = np.any(np.abs(other - own) > 1e-6 * (np.abs(own) + 1e-3))
