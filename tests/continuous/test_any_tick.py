@@ -100,6 +100,12 @@ def test_two_ticks_a_factor_of_100_apart_give_one_answer(seed):
     assert difference(seed) < MULTIPLE
 
 
+@pytest.mark.long
+def test_the_sign_of_a_delayed_state_that_was_stuck_warns():
+    with pytest.warns(UserWarning, match="block 'b4': what it switches on rested"):
+        difference(602)
+
+
 if __name__ == "__main__":
     for seed in range(int(sys.argv[1]), int(sys.argv[2]) + 1):
         try:

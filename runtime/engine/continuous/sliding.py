@@ -125,7 +125,9 @@ class Sliding:
 
     def with_undecided(self, point: Point, resting: Any) -> Slots:
         """Marks the variables that rest within rounding of a bound, if their sides matter."""
-        system, resting = self.system, resting & self.system.can_slide
+        system = self.system
+        # What comes out of a delay is not moved by the state, but has its rounding.
+        resting = resting & (system.is_abrupt if system.remembers else system.can_slide)
         if not system.remembers:
             # One that no state moves, as behind a backlash, stays on the side where it was left.
             resting &= np.any(system.normals(self.held, point)[0] != 0, axis=1)

@@ -85,7 +85,7 @@ class System:
         self._methods["edges"] = [x for x in methods["edges"] if call(x, sample)[0] is not None]
         #: What is behind each variable that is watched, and whether the state may slide along it.
         self.watchers = self._watching["events"]
-        self.can_slide = np.zeros(len(self.watchers), bool)
+        self.can_slide = self.is_abrupt = np.zeros(len(self.watchers), bool)
         #: The variable of each switch.
         self.owners: list[int] = []
         self._equations: Equations | None = None
@@ -131,7 +131,7 @@ class System:
         blocks = dict(zip(found.owners, found.blocks, strict=True))
         self.watchers = [*(self._instances[blocks[n]] for n in range(len(blocks))), *declared]
         rests = [bool(x.block and x.block.comes_to_rest) for x in declared]
-        self.owners = found.owners
+        self.owners, self.is_abrupt = found.owners, found.is_abrupt
         self.can_slide = found.can_slide & ~np.array([False] * len(blocks) + rests, bool)
         self.can_slide &= not substeps
 
@@ -378,10 +378,9 @@ class System:
 
     def delay_of(self, held: Moment, point: Point, rates: Array, which: Any, levels: Array) -> Any:
         """0, with the tangents of the time at which one of these variables reaches its level."""
-        assert self._equations is not None
         with constant_loops():
             speeds = self.normals(held, point)[0] @ np.append(rates, 1)
-        chosen = which & self._equations.is_abrupt & (np.abs(speeds) > 0)
+        chosen = which & self.is_abrupt & (np.abs(speeds) > 0)
         chosen &= np.cumsum(chosen * 1.0) == 1
         misses = tangents(self.observed(held, point)[: len(levels)] - levels)
         return with_tangents(0.0, -np.sum(np.where(chosen, misses / speeds, 0), axis=1))

@@ -59,6 +59,7 @@ def coarse_steps(
             changed = {one.name: one for one in fine}
             for (one, weight), before in zip(parts, raw, strict=True):
                 if one.columns is data.columns and one.name in changed:
+                    assert one.jacobian is not None
                     change = changed[one.name].residual - before.residual
                     gradient[one.columns] += one.jacobian @ change * weight**2
     shift = np.abs(found.shift(gradient))
