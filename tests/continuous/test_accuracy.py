@@ -160,6 +160,7 @@ def test_the_bouncing_ball_against_its_closed_form():
     assert result["velocity"][-1] == 0
 
 
+@pytest.mark.long
 def test_the_bouncing_ball_against_simulink():
     path = shared_data("simulink", "with_results", "BouncingBall_ref.csv")
     t, position, _ = np.loadtxt(path, delimiter=",", skiprows=1).T
@@ -218,6 +219,7 @@ def test_edges_between_ticks_are_hit_exactly(load, method, source, area):
 
 @every_method
 @pytest.mark.parametrize("seconds", [0.5, 0.437, 0.1, 0.03, 0])
+@pytest.mark.long
 def test_a_delay_is_exact_for_a_held_input_and_close_for_a_smooth_one(load, method, seconds):
     result = run(
         load(f"""

@@ -55,6 +55,7 @@ def test_a_rate_limiter_starts_at_the_edge(method):
 
 
 @every_method
+@pytest.mark.long
 def test_a_tank_stays_empty(method):
     tank = diagram(method, steps=30).add("flow", "expression", "y", expression="-sqrt(u)")
     result = run(tank.add("y", "integrator", "flow", initial=1, low=0))

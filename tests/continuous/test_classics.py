@@ -225,6 +225,7 @@ def test_the_python_engine_and_the_stiff_method_agree(load, name):
 
 
 @pytest.mark.parametrize("name", SOME[:3])
+@pytest.mark.long
 def test_c_slides_and_delays_as_the_engines_do(load, name):
     assert_exports(diagram_for(load, name), {}, tolerance=1e-7)
 

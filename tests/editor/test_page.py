@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import estiflow
 from support import assert_close
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.long]
 expect.set_options(timeout=30_000)
 CHAIN = """
     # A comment.

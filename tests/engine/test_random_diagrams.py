@@ -81,6 +81,7 @@ def diagrams(draw):
 @pytest.mark.filterwarnings("ignore:.*diverged")
 @settings(max_examples=150)
 @given(diagrams(), st.sampled_from([None, None, 3]), st.sampled_from([None, 1, 5]))
+@pytest.mark.long
 def test_the_engines_agree_on_the_numbers_or_on_the_error(diagram, runs, chunk):
     inputs = {"u": np.random.default_rng(0).normal(size=25)}
 
